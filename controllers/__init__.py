@@ -1,0 +1,1 @@
+"""Control laws, one a file, with no I/O and no clock."""

@@ -1,0 +1,1 @@
+"""Offline design. No control law imports this package."""

@@ -1,0 +1,1 @@
+"""Reactor models: equations and parameters, with no I/O and no clock."""

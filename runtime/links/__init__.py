@@ -1,0 +1,1 @@
+"""The ways to reach a plant: in process, Modbus and OPC UA."""

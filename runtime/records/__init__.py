@@ -1,0 +1,1 @@
+"""Run files: writing, reading, export and report."""

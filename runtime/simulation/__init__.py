@@ -1,0 +1,1 @@
+"""The true plant, and the virtual PLC in front of it."""
