@@ -1,0 +1,18 @@
+"""The bundled plants, by the name that a rig gives as `model`."""
+
+from ..config.errors import unknown
+from .dead_time import DeadTime
+from .model import Model
+from .van_de_vusse import VanDeVusse
+
+PLANTS: dict[str, type[Model]] = {
+    "van-de-vusse": VanDeVusse,
+    "dead-time": DeadTime,
+}
+
+
+def find_plant(name: str) -> type[Model]:
+    """Raises InputError for a name that is not registered."""
+    if name not in PLANTS:
+        raise unknown("model", name, PLANTS)
+    return PLANTS[name]
