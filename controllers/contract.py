@@ -1,0 +1,102 @@
+"""What the loop asks of a controller, and what it tells it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, ValidationInfo
+
+from ..config.durations import SECONDS_IN, to_seconds
+from ..config.errors import InputError
+from ..config.settings import Settings
+from ..plants.model import Model
+
+Vector = Sequence[float]
+
+
+@dataclass(slots=True)
+class Known:
+    """What a loop knows at its turn, in the order of its `measures`. Every value is good."""
+
+    setpoints: Vector
+    slopes: Vector  # of the setpoints, per second
+    readings: Vector
+
+
+@dataclass(frozen=True)
+class LoopContext:
+    """The loop for which a controller is built."""
+
+    period: float  # seconds
+    model: Model  # what the rig believes; never the true plant
+    outputs: Sequence[str]  # the model's outputs, in the order of `measures`
+    inputs: Sequence[str]  # the model's inputs, in the order of `drives`
+    ranges: Sequence[tuple[float, float]]  # of the actuators
+    uncertainty: Mapping[str, float] = field(default_factory=dict)  # ± absolute, by parameter
+    design: Mapping[str, Any] = field(default_factory=dict)  # what the offline design stored
+
+    def require_single(self, controller: str) -> None:
+        """Raises InputError unless the loop has one sensor and one actuator."""
+        if len(self.outputs) != 1 or len(self.inputs) != 1:
+            raise InputError(
+                f"{controller} takes one sensor and one actuator",
+                "Split the loop, or use a multivariable controller.",
+                ("type",),
+            )
+
+
+class Controller(ABC):
+    """A control law at a fixed period. Limits and bumpless transfer belong to the loop.
+
+    Every period ends with `advance` if it began with `demand`, and otherwise with `coast`.
+    """
+
+    @abstractmethod
+    def start(self, known: Known, applied: Vector) -> None:
+        """Take over from actuators that stand at `applied`."""
+
+    @abstractmethod
+    def demand(self, known: Known) -> Vector:
+        """Return the wanted values, before any limit. Raising, or NaN, trips the plant."""
+
+    @abstractmethod
+    def advance(self, applied: Vector) -> None:
+        """Move one period on. `applied` equals the demand exactly unless something limited it."""
+
+    def coast(self, applied: Vector) -> None:  # noqa: B027 (most laws have no model to move)
+        """Move one period on without control: models and delay lines move, integrators hold."""
+
+
+class ControllerSettings(Settings, ABC):
+    """A rig's `controller` table."""
+
+    type: str
+    time_unit: Literal["ms", "s", "min", "h", "d"] = "s"
+
+    @property
+    def unit_seconds(self) -> float:
+        return SECONDS_IN[self.time_unit]
+
+    @property
+    def needs_design(self) -> bool:
+        """Whether `build` takes its coefficients from an offline design."""
+        return False
+
+    def check(self, loop: LoopContext) -> None:
+        """Raise InputError if the settings do not fit the loop. There is no design yet."""
+        if not self.needs_design:
+            self.build(loop)
+
+    @abstractmethod
+    def build(self, loop: LoopContext) -> Controller:
+        """Return a fresh controller. Raises InputError if the settings do not fit the loop."""
+
+
+def _in_time_unit(given: Any, info: ValidationInfo) -> float:
+    return to_seconds(given, info.data.get("time_unit", "s"))
+
+
+# Seconds, from a duration or from a number in the controller's `time_unit`.
+Time = Annotated[float, BeforeValidator(_in_time_unit)]
+PositiveTime = Annotated[Time, Field(gt=0)]
