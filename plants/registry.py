@@ -4,9 +4,11 @@ from ..config.errors import unknown
 from .dead_time import DeadTime
 from .model import Model
 from .van_de_vusse import VanDeVusse
+from .van_de_vusse_direct import VanDeVusseDirect
 
 PLANTS: dict[str, type[Model]] = {
     "van-de-vusse": VanDeVusse,
+    "van-de-vusse-direct": VanDeVusseDirect,
     "dead-time": DeadTime,
 }
 

@@ -4,7 +4,21 @@ from collections.abc import Mapping
 
 from casadi import exp
 
+from .equations import Expression
 from .model import Formulas, Model, Names, Parameter, Variable
+
+
+def reactor_balances(x: Names, F: Expression, q_H: Expression, p: Names) -> Formulas:
+    """Return the rates of c_A, c_B and T per hour, for a heat input q_H in kJ/(L h)."""
+    k_1 = k_2 = p.k0_12 * exp(-p.E_12 / (x.T + 273.15))
+    k_3 = p.k0_3 * exp(-p.E_3 / (x.T + 273.15))
+    r_1, r_2, r_3 = k_1 * x.c_A, k_2 * x.c_B, k_3 * x.c_A**2
+    reaction_heat = -(r_1 * p.dH_AB + r_2 * p.dH_BC + r_3 * p.dH_AD)
+    return {
+        "c_A": F * (p.c_A0 - x.c_A) - r_1 - r_3,
+        "c_B": -F * x.c_B + r_1 - r_2,
+        "T": F * (p.T_0 - x.T) + (reaction_heat + q_H) / (p.rho * p.C_p),
+    }
 
 
 class VanDeVusse(Model):
@@ -42,15 +56,9 @@ class VanDeVusse(Model):
     }
 
     def derivatives(self, x: Names, u: Names, p: Names) -> Formulas:
-        k_1 = k_2 = p.k0_12 * exp(-p.E_12 / (x.T + 273.15))
-        k_3 = p.k0_3 * exp(-p.E_3 / (x.T + 273.15))
-        r_1, r_2, r_3 = k_1 * x.c_A, k_2 * x.c_B, k_3 * x.c_A**2
-        reaction_heat = -(r_1 * p.dH_AB + r_2 * p.dH_BC + r_3 * p.dH_AD)
         wall_heat = p.k_w * p.A_R * (x.T_K - x.T)
         return {
-            "c_A": u.F * (p.c_A0 - x.c_A) - r_1 - r_3,
-            "c_B": -u.F * x.c_B + r_1 - r_2,
-            "T": u.F * (p.T_0 - x.T) + (reaction_heat + wall_heat / p.V_R) / (p.rho * p.C_p),
+            **reactor_balances(x, u.F, wall_heat / p.V_R, p),
             "T_K": (u.Q_K - wall_heat) / (p.m_K * p.C_pK),
         }
 
