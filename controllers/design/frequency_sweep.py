@@ -13,8 +13,10 @@ from .upper_bound import upper_bound
 Response = Callable[[Real], Complex]
 
 _BEND = 1e-3  # how far M may leave the chord between two samples, relative to its norm
-_MOST_SAMPLES = 4000
+_MOST_SAMPLES = 10_000
 _MOST_SPLITS = 300
+_TIGHT = 1e-7  # tolerance of the bounds that set the peak
+_ROUGH = 1e-2  # and of the others
 _NARROWEST = 1e-7  # relative width of a band
 
 
@@ -39,7 +41,12 @@ def resolve(response: Response, grid: Real, blocks: Sequence[Block]) -> Real:
     floor = 1e-2 * np.linalg.norm(matrices * units, axis=(1, 2)).max()
     found = [grid]
     low, high, at_low, at_high = grid[:-1], grid[1:], matrices[:-1] * units, matrices[1:] * units
-    while low.size and sum(map(len, found)) + low.size <= _MOST_SAMPLES:
+    while low.size:
+        if sum(map(len, found)) > _MOST_SAMPLES:
+            raise ValueError(
+                f"the response turns too often to follow between ω = {low.min():g} and"
+                f" {high.max():g}: end the frequencies lower, or let the weights roll off"
+            )
         middle = (low + high) / 2
         at_middle = response(middle) * units
         found.append(middle)
@@ -64,32 +71,35 @@ def sweep(
 ) -> Sweep:
     """Bound μ at `grid`, then split bands until each is proved to lie under the highest bound.
 
-    The matrices that one set of scales covers form a convex set. Scales that hold at all `samples`
-    of a band therefore hold between them, even where real μ jumps.
+    The matrices that one set of scales covers form a convex set. Scales that hold on a polygon
+    around a band's path therefore hold all along it, even where real μ jumps.
     """
-    sampled = response(samples)
     bounds: dict[float, float] = {}
+    tight: set[float] = set()
 
-    def visit(frequency: float) -> None:
-        matrix = response(np.array([frequency]))
-        bounds[frequency] = upper_bound(matrix, blocks, 5 * tolerance).value
+    def visit(frequencies: Real) -> None:
+        for frequency, matrix in zip(frequencies.tolist(), response(frequencies), strict=True):
+            bounds[frequency] = upper_bound(matrix, blocks, _ROUGH).value
+        while (top := max(bounds, key=bounds.__getitem__)) not in tight:
+            bounds[top] = upper_bound(response(np.array([top])), blocks, _TIGHT).value
+            tight.add(top)
 
     def ceiling() -> float:
         return max(bounds.values()) * (1 + tolerance)
 
     def band(low: float, high: float) -> tuple[float, float, float]:
-        ends = response(np.array([low, high]))
-        inside = sampled[(low < samples) & (samples < high)]
+        ends, inside = _hull(
+            response, np.r_[low, samples[(low < samples) & (samples < high)], high]
+        )
         for _ in range(2):
-            found = upper_bound(ends, blocks, tolerance, enough=ceiling())
+            found = upper_bound(ends, blocks, tolerance / 10, enough=ceiling())
             between = found.scales.bound(inside)
             if found.value > ceiling() or (between <= ceiling()).all():
                 break
             ends = np.concatenate([ends, inside[[between.argmax()]]])
         return -float(between.max(initial=found.value)), low, high
 
-    for frequency in grid.tolist():
-        visit(frequency)
+    visit(grid)
     highest_first = sorted(band(low, high) for low, high in pairwise(grid.tolist()))
     for _ in range(_MOST_SPLITS):
         if -highest_first[0][0] <= ceiling():
@@ -99,11 +109,21 @@ def sweep(
         if high - low < _NARROWEST * max(high, grid[1]):
             # Real μ can be large at a single frequency, which no sample hits.
             bounds[middle] = -bound
+            tight.add(middle)
             heapq.heappush(highest_first, (bound, low, high))
             continue
-        visit(middle)
+        visit(np.array([middle]))
         for half in (band(low, middle), band(middle, high)):
             heapq.heappush(highest_first, (max(half[0], bound), *half[1:]))
 
     frequencies, values = np.array(sorted(bounds.items())).T
     return Sweep(frequencies, values, max(-highest_first[0][0], float(values.max())))
+
+
+def _hull(response: Response, frequencies: Real) -> tuple[Complex, Complex]:
+    """Return M at the two ends, and the other corners of a polygon around its path between."""
+    nodes = response(frequencies)
+    middles = response((frequencies[:-1] + frequencies[1:]) / 2)
+    # A parabola lies in the triangle of its ends and its Bézier control point.
+    controls = 2 * middles - (nodes[:-1] + nodes[1:]) / 2
+    return nodes[[0, -1]], np.concatenate([nodes[1:-1], controls])

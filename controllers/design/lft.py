@@ -34,7 +34,8 @@ class UncertainPlant:
     """A system from (w, u) to (z, y). Closing w = Δ z, with each |δ| ≤ 1, gives the family.
 
     `approximation_error` is the largest ‖exact − closed‖₂ / ‖exact‖₂ of [A B; C D] over the
-    vertices (a seeded 2048 of them, if there are more), in units that balance that matrix.
+    vertices (a seeded 2048 of them, if there are more) and the points halfway to them, in units
+    that balance that matrix.
     """
 
     A: Matrix
@@ -52,7 +53,7 @@ class UncertainPlant:
 
     def values(self, deltas: Deltas) -> dict[str, float]:
         """Return the physical values for one δ a block, given by name or in order."""
-        return _physical(self.ranges, self._ordered(deltas))
+        return physical_values(self.ranges, self._ordered(deltas))
 
     def closed(self, deltas: Deltas | None = None) -> System:
         """Return the plant from u to y for one δ a block; by default the centre of the family."""
@@ -94,7 +95,7 @@ def fit_lft(system: Callable[[Matrix], Sequence[ArrayLike]], ranges: Ranges) -> 
     def stacked(deltas: Matrix) -> Matrix:
         A, B, C, D = (np.asarray(matrix, dtype=np.float64) for matrix in system(deltas))
         if not all(np.isfinite(matrix).all() for matrix in (A, B, C, D)):
-            values = _physical(ranges, deltas)
+            values = physical_values(ranges, deltas)
             where = ", ".join(f"{name} = {value:g}" for name, value in values.items())
             raise InputError(
                 f"the linearization is not finite at {where or 'the operating point'}",
@@ -122,8 +123,10 @@ def fit_lft(system: Callable[[Matrix], Sequence[ArrayLike]], ranges: Ranges) -> 
             right = np.vstack([right, root[:, None] * Vt[:rank] / columns])
 
     vertices = _vertices(len(ranges))
-    exact = np.array([stacked(vertex) for vertex in vertices]) * units
-    fitted = (centre + np.tensordot(vertices, slopes, 1)) * units
+    # The fit is exact at the vertices for any odd function, so look inside as well.
+    probes = np.concatenate([vertices, vertices / 2])
+    exact = np.array([stacked(probe) for probe in probes]) * units
+    fitted = (centre + np.tensordot(probes, slopes, 1)) * units
     misses, norms = (np.linalg.norm(m, 2, axis=(1, 2)) for m in (exact - fitted, exact))
     k = len(right)
     return UncertainPlant(
@@ -137,7 +140,7 @@ def fit_lft(system: Callable[[Matrix], Sequence[ArrayLike]], ranges: Ranges) -> 
     )
 
 
-def _physical(ranges: Ranges, deltas: Matrix) -> dict[str, float]:
+def physical_values(ranges: Ranges, deltas: Matrix) -> dict[str, float]:
     return {
         name: float((high + low) / 2 + delta * (high - low) / 2)
         for (name, (low, high)), delta in zip(ranges.items(), deltas, strict=True)

@@ -91,12 +91,11 @@ class _Search:
         """Return a Δ for which M·Δ has the eigenvalue 1, or None."""
         self._move(np.append(start, 1.0))
         y = np.append(start, min(abs(self._eigenvalue), 1.0))
-        downhill = -np.eye(len(y))[-1]
         margins = NonlinearConstraint(self._margins, 0, np.inf, self._margin_slopes)
         y = minimize(
-            lambda y: -y[-1],
+            _negative_beta,
             y,
-            jac=lambda y: downhill,
+            jac=True,
             method="SLSQP",
             bounds=self.limits,
             constraints=margins,
@@ -160,6 +159,10 @@ class _Search:
                 by_v = np.outer(z[rows] * (back[columns] @ u), [1, -1j])
                 stretch = np.append(u / np.vdot(u, u), v / np.vdot(v, v)).view(np.float64)
                 self._slope[own] = np.append(by_u, by_v) / size - share * stretch
+
+
+def _negative_beta(y: Real) -> tuple[float, Real]:
+    return -y[-1], np.append(np.zeros(len(y) - 1), -1.0)
 
 
 def _directions(parameters: Real, columns: slice) -> tuple[Complex, Complex, float]:

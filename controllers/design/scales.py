@@ -28,7 +28,7 @@ class Scales:
     def form(self, matrices: Complex) -> Complex:
         """Return the left side of the inequality, for one M or a stack."""
         cross = 1j * self.G @ matrices
-        return adjoint(matrices) @ self.D_out @ matrices + cross + adjoint(cross)
+        return np.asarray(adjoint(matrices) @ self.D_out @ matrices + cross + adjoint(cross))
 
     def bound(self, matrices: Complex) -> Real:
         """Return the least β for one M, or for each of a stack, with an allowance for rounding."""

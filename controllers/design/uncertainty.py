@@ -9,7 +9,7 @@ import numpy as np
 from ...config.errors import InputError, unknown
 from ...plants.linearization import Matrix, steady_state
 from ...plants.model import Model
-from .lft import Ranges, System, UncertainPlant, fit_lft
+from .lft import Ranges, System, UncertainPlant, fit_lft, physical_values
 
 
 def uncertainty_model(
@@ -37,7 +37,6 @@ def uncertainty_model(
         raise InputError(f"the model has two quantities named {shared[0]!r}", "Rename one.")
     centre = np.array([*_operating_point(model, box, point), *model.parameter_vector])
     varied = [names.index(name) for name in ranges]
-    low, high = np.reshape(list(ranges.values()), (-1, 2)).T
 
     driven = equations.u[[list(model.inputs).index(name) for name in inputs]]
     measured = casadi.vertcat(casadi.SX(0, 1), *(equations.outputs[name] for name in outputs))
@@ -49,7 +48,7 @@ def uncertainty_model(
 
     def linearization(deltas: Matrix) -> System:
         values = centre.copy()
-        values[varied] = (high + low) / 2 + deltas * (high - low) / 2
+        values[varied] = list(physical_values(ranges, deltas).values())
         return System(*(matrix.full() for matrix in jacobians(values)))
 
     return fit_lft(linearization, ranges)

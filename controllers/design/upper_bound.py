@@ -25,7 +25,7 @@ class UpperBound:
 
 
 def upper_bound(
-    matrix: ArrayLike, blocks: Sequence[Block], tolerance: float = 1e-5, enough: float = 0.0
+    matrix: ArrayLike, blocks: Sequence[Block], tolerance: float = 1e-6, enough: float = 0.0
 ) -> UpperBound:
     """Bound μ from above. For a stack of matrices, bound it on their whole convex hull.
 
@@ -38,16 +38,18 @@ def upper_bound(
     balanced = stack * rows[:, None] / columns
     norm = float(np.linalg.norm(balanced, 2, axis=(1, 2)).max())
 
-    best, least = space.identity, np.inf
+    best, least, last_gap = space.identity, np.inf, np.inf
+    enough = max(enough, _NEGLIGIBLE * norm)
     # A factorization fails once rounding has the better of the search.
     with suppress(np.linalg.LinAlgError):
         for x, square, gap in islice(_search(balanced / (norm or 1.0), space), _MOST_STEPS):
             if square < least:
                 best, least = x, square
-            if gap < tolerance * square or max(square, 0) ** 0.5 * norm <= max(
-                enough, _NEGLIGIBLE * norm
-            ):
+            # A gap that is small but not falling marks a plateau on the way to far-off scales.
+            converged = gap < 0.3 * last_gap < np.inf and gap < tolerance * square
+            if converged or square * norm**2 <= enough**2:
                 break
+            last_gap = gap
 
     found = space.scales(best)
     scales = Scales(
@@ -128,7 +130,7 @@ class _Newton:
         return dy, dS, dZ, primal, dual
 
     def _lifted(self, cones: Complex) -> Complex:
-        return self._lift @ cones[:-1] @ adjoint(self._lift)
+        return np.asarray(self._lift @ cones[:-1] @ adjoint(self._lift))
 
     def _traces(self, cones: Complex) -> Real:
         """Return Re tr(cones · ∂S/∂y) for each y of (x, level)."""
