@@ -1,7 +1,7 @@
 """The base of every table in a rig file, and its field types."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
     AfterValidator,
@@ -39,12 +39,14 @@ class Settings(BaseModel):
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    keys_read_elsewhere: ClassVar[tuple[str, ...]] = ()  # so that a misspelling suggests them
 
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         if isinstance(given, Mapping):
             known = [field.alias or name for name, field in cls.model_fields.items()]
+            known += cls.keys_read_elsewhere
             for key in given:
                 if key not in known:
                     raise ValueError(unknown("key", key, known, (key,)))

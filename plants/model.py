@@ -41,10 +41,10 @@ class Parameter:
         if isinstance(self.default, tuple):
             if not isinstance(given, list | tuple) or not given:
                 raise InputError(f"{given!r} is not a list of numbers", "Write one such as [5, 1].")
-            return tuple(map(self._number, given))
-        return self._number(given)
+            return tuple(map(self.read_number, given))
+        return self.read_number(given)
 
-    def _number(self, given: object) -> float:
+    def read_number(self, given: object) -> float:
         if self.unit == "s" and isinstance(given, str):
             try:
                 given = to_seconds(given)

@@ -1,0 +1,214 @@
+"""Finds a rig file, and resolves its `extends` and any overrides into one table."""
+
+import copy
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from .bundled import bundled_rigs
+from .errors import InputError, Key, unknown
+from .text import read_text
+
+RIG_FORMAT = 1
+_NAMED_PARTS = ("sensors", "actuators", "loops")
+
+Table = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a key was given: the name to show, and the folder that its paths start from."""
+
+    label: str
+    folder: Path = Path()
+
+
+@dataclass
+class Document:
+    """A rig's keys and values, not yet validated."""
+
+    name: str
+    table: Table
+    path: Path | None = None  # None for a bundled rig, or one that no file holds
+    origins: dict[Key, Origin] = field(default_factory=dict)
+
+    def origin(self, key: Key) -> Origin:
+        """Return the origin of `key`, or of the nearest table around it."""
+        for length in range(len(key), -1, -1):
+            if key[:length] in self.origins:
+                return self.origins[key[:length]]
+        return Origin(self.name)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Name the file that gave the key in any InputError raised inside."""
+        try:
+            yield
+        except InputError as error:
+            error.file = error.file or self.origin(error.key).label
+            raise
+
+    def merge(self, table: Mapping[str, Any], origin: Origin, at: Key = ()) -> None:
+        """Lay a table over this document, by the rules of `extends`."""
+        self.origins[at] = origin
+        for name, value in table.items():
+            key = (*at, name)
+            inherited = self._container(key).get(name)
+            if isinstance(value, dict) and not _replaces(key, value, inherited):
+                self.merge(value, origin, key)
+            else:
+                self.put(key, value, origin)
+
+    def put(self, key: Key, value: Any, origin: Origin) -> None:
+        """Set one key. `false` removes what is there, unless that is true or false itself."""
+        container, name = self._container(key), key[-1]
+        self.origins = {k: o for k, o in self.origins.items() if k[: len(key)] != key}
+        self.origins[key] = origin
+        present = container[name] if isinstance(name, int) else container.get(name)
+        if value is False and not isinstance(present, bool | None):
+            del container[name]
+            self._forget(key)
+        elif value is False and len(key) == 2 and key[0] in _NAMED_PARTS:
+            raise unknown(f"{str(key[0])[:-1]} to remove", str(name), container, key)
+        else:
+            container[name] = copy.deepcopy(value)
+
+    def override(self, dotted_key: str, value: Any) -> None:
+        """Change a single key, as `--set` does. A number in the key counts a list from 0."""
+        origin = Origin(f"{self.origin(()).label} (--set)")
+        try:
+            self.put(self._parse_key(dotted_key), value, origin)
+        except InputError as error:
+            error.file = origin.label
+            raise
+
+    def _parse_key(self, dotted_key: str) -> Key:
+        try:
+            nested: Any = tomllib.loads(re.sub(r"\[(\d+)\]", r".\1", dotted_key) + " = 0")
+        except tomllib.TOMLDecodeError:
+            remedy = "Write one such as loops.temperature.period."
+            raise InputError(f"{dotted_key!r} is not a key", remedy) from None
+        key: Key = ()
+        while isinstance(nested, dict):
+            name, nested = next(iter(nested.items()))
+            container = self._container((*key, name))
+            if isinstance(container, list) and name.isdecimal() and int(name) < len(container):
+                name = int(name)
+            elif not isinstance(container, dict):
+                raise InputError(f"has no part {name!r}", "Set it as a whole.", key)
+            key = (*key, name)
+        return key
+
+    def _container(self, key: Key) -> Any:
+        container: Any = self.table
+        for part in key[:-1]:
+            container = container[part] if isinstance(part, int) else container.setdefault(part, {})
+        return container
+
+    def _forget(self, removed: Key) -> None:
+        """Drop what only made sense with a sensor or an actuator that has been removed."""
+        if len(removed) != 2:
+            return
+        dependents: dict[str, list[Key]] = {
+            "sensors": [("setpoints",), ("simulation", "noise")],
+            "actuators": [("simulation", "initial")],
+        }
+        for path in dependents.get(str(removed[0]), []):
+            table: Any = self.table
+            for part in path:
+                table = table.get(part) if isinstance(table, dict) else None
+            if isinstance(table, dict):
+                table.pop(removed[1], None)
+
+
+def _replaces(key: Key, table: Table, inherited: Any) -> bool:
+    """Whether a table takes the place of the inherited value, rather than merging into it."""
+    if not isinstance(inherited, dict | None):
+        return True
+    match key:
+        case ("plant",) if inherited:
+            return bool(table.get("model", inherited.get("model")) != inherited.get("model"))
+        case ("loops", _, "controller") | ("setpoints", _) | (_, "tags", _):
+            return True
+    return False
+
+
+def read_document(rig: str | os.PathLike[str]) -> Document:
+    """Read a rig, by path or bundled name, with all that it extends. Raises InputError."""
+    path, origin = _locate(os.fspath(rig), Path())
+    bundled = path in bundled_rigs().values()
+    document = Document(path.stem, {}, None if bundled else path)
+    for table, source in reversed(list(_ancestry(path, origin))):
+        try:
+            document.merge(table, source)
+        except InputError as error:
+            error.file = source.label
+            raise
+    return document
+
+
+def parse_assignment(assignment: str) -> tuple[str, Any]:
+    """Split `key=value`. The value is TOML, or else plain text, since shells eat quotes."""
+    key, equals, text = (part.strip() for part in assignment.partition("="))
+    if not equals:
+        raise InputError(f"{assignment!r} has no value", "Write dotted.key=value.", file="--set")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, text
+
+
+def _ancestry(path: Path, origin: Origin) -> Iterator[tuple[Table, Origin]]:
+    seen: set[Path] = set()
+    while True:
+        seen.add(path.resolve())
+        table = _parse(path, origin.label)
+        parent = table.pop("extends", None)
+        yield table, origin
+        if parent is None:
+            return
+        child = origin.label
+        try:
+            if not isinstance(parent, str):
+                raise InputError(f"{parent!r} is no rig", "Give one name or path, in quotes.")
+            path, origin = _locate(parent, path.parent)
+            if path.resolve() in seen:
+                raise InputError(f"{parent!r} extends itself in a circle", "Remove one `extends`.")
+        except InputError as error:
+            raise InputError(error.problem, error.remedy, ("extends",), child) from None
+
+
+def _locate(rig: str, folder: Path) -> tuple[Path, Origin]:
+    bundled = bundled_rigs()
+    if rig in bundled:
+        return bundled[rig], Origin(rig, bundled[rig].parent)
+    path = folder / os.path.expanduser(rig)  # noqa: PTH111 (Path's raises for an unknown user)
+    if not os.path.exists(path):  # noqa: PTH110 (Path's raises for a name that is too long)
+        hint = unknown("rig", Path(rig).stem, bundled).remedy
+        raise InputError(f"{rig!r} is neither a file nor a bundled rig", f"Check the path. {hint}")
+    return path, Origin(str(path), path.parent)
+
+
+def _parse(path: Path, label: str) -> Table:
+    text = read_text(path, most_megabytes=10)
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"at line (\d+)", str(error))
+        quoted = f": `{text.split(chr(10))[int(line[1]) - 1].strip():.80}`" if line else ""
+        remedy = 'Correct the line: text and durations need straight quotes, as in "5 s".'
+        raise InputError(f"is not valid TOML: {error}{quoted}", remedy, file=label) from None
+    number = table.get("format", RIG_FORMAT)
+    if type(number) is not int or number != RIG_FORMAT:
+        raise InputError(
+            f"this version reads format {RIG_FORMAT}, not {number!r}",
+            f"Write `format = {RIG_FORMAT}`, or upgrade reactorloop if the file is newer.",
+            ("format",),
+            label,
+        )
+    return table

@@ -1,0 +1,75 @@
+"""Setpoint profiles: a value and its slope at any time."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import Protocol
+
+from .errors import InputError
+from .settings import Duration, Number, PositiveDuration, Settings
+
+
+class Profile(Protocol):
+    def at(self, time: float) -> tuple[float, float]:
+        """Return the value, and its slope per second."""
+
+    def extremes(self) -> tuple[float, float]:
+        """Return the lowest and the highest value."""
+
+
+class Points:
+    """Linear between points. A repeated time is a step; the first and last values hold."""
+
+    def __init__(self, points: Sequence[tuple[float, float]]) -> None:
+        if not points:
+            raise InputError("the profile is empty", "Give at least one [time, value].")
+        self._times, self._values = zip(*points, strict=True)
+        for index in range(1, len(points)):
+            if self._times[index] < self._times[index - 1]:
+                problem = f"time runs backwards, to {self._times[index]:g} s"
+                raise InputError(problem, "Put the points in order.", (index,))
+
+    def at(self, time: float) -> tuple[float, float]:
+        times, values = self._times, self._values
+        ahead = bisect_right(times, time)
+        if ahead == len(times):
+            return values[-1], 0.0
+        if ahead == 0:
+            return values[0], 0.0
+        slope = (values[ahead] - values[ahead - 1]) / (times[ahead] - times[ahead - 1])
+        return values[ahead - 1] + slope * (time - times[ahead - 1]), slope
+
+    def extremes(self) -> tuple[float, float]:
+        return min(self._values), max(self._values)
+
+
+class Exponential(Settings):
+    """From `start` towards `end`, as a first-order lag."""
+
+    start: Number
+    end: Number
+    time_constant: PositiveDuration
+
+    def at(self, time: float) -> tuple[float, float]:
+        remaining = (self.start - self.end) * math.exp(-time / self.time_constant)
+        return self.end + remaining, -remaining / self.time_constant
+
+    def extremes(self) -> tuple[float, float]:
+        return min(self.start, self.end), max(self.start, self.end)
+
+
+class _Written(Settings):
+    points: list[tuple[Duration, Number]]
+
+
+def parse_profile(given: object) -> Profile:
+    """Return the profile for an entry of `[setpoints]`. Raises InputError."""
+    if isinstance(given, dict):
+        return Exponential.parse(given)
+    listed = isinstance(given, list)
+    try:
+        points = _Written.parse({"points": given if listed else [[0, given]]}).points
+    except InputError as error:
+        remedy = f"{error.remedy} A setpoint is a number, or [[time, value], ...]."
+        raise InputError(error.problem, remedy, error.key[1:] if listed else ()) from None
+    return Points(points)
