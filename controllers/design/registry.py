@@ -1,0 +1,19 @@
+"""The designers, by controller type."""
+
+from collections.abc import Callable
+from importlib import import_module
+
+from ..contract import ControllerSettings, LoopContext
+from .result import LoopDesign
+
+# Modules with a `design(settings, loop)`. They load on use: python-control takes seconds to import.
+DESIGNERS: dict[str, str] = {
+    "mu": "mu_design",
+    "hinf": "mu_design",
+}
+
+
+def find_designer(controller: str) -> Callable[[ControllerSettings, LoopContext], LoopDesign]:
+    designer: Callable[[ControllerSettings, LoopContext], LoopDesign]
+    designer = import_module(f".{DESIGNERS[controller]}", __package__).design
+    return designer
