@@ -1,1 +1,52 @@
-"""The scan and all that surrounds it."""
+"""The Python API. Each name loads on first use, so that the command line starts quickly."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..config.bundled import bundled_rigs as bundled_rigs
+    from ..config.bundled import copy_rig as copy_rig
+    from ..config.errors import InputError as InputError
+    from ..controllers.design.result import DesignError as DesignError
+    from .designs import design as design
+    from .execution import RunSummary as RunSummary
+    from .links.contract import UnreachableError as UnreachableError
+    from .operator import Operator as Operator
+    from .records.export import export_events as export_events
+    from .records.export import export_samples as export_samples
+    from .records.run_file import RunFile as RunFile
+    from .rig import Rig as Rig
+    from .rig import load_rig as load_rig
+    from .rungs import simulate as simulate
+    from .signals import Command as Command
+    from .signals import Event as Event
+
+_HOMES = {
+    "Command": ".signals",
+    "DesignError": "..controllers.design.result",
+    "Event": ".signals",
+    "InputError": "..config.errors",
+    "Operator": ".operator",
+    "Rig": ".rig",
+    "RunFile": ".records.run_file",
+    "RunSummary": ".execution",
+    "UnreachableError": ".links.contract",
+    "bundled_rigs": "..config.bundled",
+    "copy_rig": "..config.bundled",
+    "design": ".designs",
+    "export_events": ".records.export",
+    "export_samples": ".records.export",
+    "load_rig": ".rig",
+    "simulate": ".rungs",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

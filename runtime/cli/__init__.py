@@ -1,1 +1,31 @@
-"""The command line."""
+"""The command line: thin commands over the Python API, which they import only when run."""
+
+from collections.abc import Callable
+
+import typer
+
+from . import designing, records, rigs, running
+from .common import explained
+
+app = typer.Typer(
+    help="Advanced control for lab reactors: one rig file, from simulation to the PLC.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "list": rigs.list_bundled,
+    "init": rigs.init,
+    "check": rigs.check,
+    "design": designing.design,
+    "sim": running.sim,
+    "export": records.export,
+}
+for name, command in _COMMANDS.items():
+    app.command(name)(explained(command))
+
+
+def main() -> None:
+    app(prog_name="reactorloop")

@@ -1,0 +1,91 @@
+"""What every command shares: options, exit codes, and where messages go."""
+
+import functools
+import io
+import json
+import logging
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+
+from ...config.errors import InputError
+
+if TYPE_CHECKING:
+    from ..rig import Rig
+
+FAILED, BAD_INPUT, UNREACHABLE = 1, 2, 3
+
+RigArgument = Annotated[str, typer.Argument(metavar="RIG", help="A rig file, or a bundled name.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change one key of the rig. Repeatable."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+DurationOption = Annotated[
+    str | None, typer.Option("--duration", metavar="TIME", help='Seconds, or such as "30 min".')
+]
+SeedOption = Annotated[int, typer.Option("--seed", help="Seeds the simulated noise.")]
+RunOutOption = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="FILE", help="The run file. By default a new one in runs/."),
+]
+OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace the run at --out.")]
+
+
+def open_rig(rig: str, assignments: list[str] | None) -> "Rig":
+    from ...config.document import parse_assignment
+    from ..rig import load_rig
+
+    return load_rig(rig, dict(map(parse_assignment, assignments or [])))
+
+
+def say(message: str) -> None:
+    """Tell the user something that is not the command's result."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_json(result: dict[str, Any]) -> None:
+    print(json.dumps(result, indent=2, default=str))
+
+
+def explained(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn the errors that a user can cause into one message and an exit code."""
+
+    @functools.wraps(command)
+    def guarded(*arguments: Any, **options: Any) -> None:
+        from ...controllers.design.result import DesignError
+        from ..links.contract import UnreachableError
+
+        _prepare_output()
+        try:
+            command(*arguments, **options)
+        except InputError as error:
+            _fail(error, BAD_INPUT)
+        except UnreachableError as error:
+            _fail(error, UNREACHABLE)
+        except DesignError as error:
+            _fail(error, FAILED)
+
+    return guarded
+
+
+class _Say(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+def _prepare_output() -> None:
+    # A Windows code page has no μ, and that must not end a run.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    log = logging.getLogger("reactorloop")
+    log.handlers = [_Say()]
+    log.setLevel(logging.INFO)
+
+
+def _fail(error: Exception, code: int) -> NoReturn:
+    say(f"Error: {error}")
+    raise typer.Exit(code)

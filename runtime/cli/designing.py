@@ -1,0 +1,37 @@
+"""The command `design`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .common import FAILED, JsonOption, RigArgument, SetOption, open_rig, print_json, say
+
+
+def design(
+    rig: RigArgument,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="By default NAME.design.json, beside the rig file."),
+    ] = None,
+    assignments: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Design the rig's controllers offline, and verify that they are robust."""
+    from .. import designs
+
+    result = designs.design(open_rig(rig, assignments), out=out)
+    tell = say if as_json else print
+    for name, loop in result.loops.items():
+        tell(f"{name}: specification {'met' if loop.met else 'MISSED'}")
+        for sentence in (*loop.verdict, *(f"Warning: {warning}" for warning in loop.warnings)):
+            tell(f"  {sentence}")
+    tell(f"Design: {result.path}" if result.path else "Every setting is given: nothing to design.")
+    if as_json:
+        loops = {
+            name: {**loop.figures, "met": bool(loop.met), "warnings": list(loop.warnings)}
+            for name, loop in result.loops.items()
+        }
+        print_json({"design": result.path, "met": result.met, "loops": loops})
+    if not result.met:
+        raise typer.Exit(FAILED)

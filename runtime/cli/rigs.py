@@ -1,0 +1,77 @@
+"""The commands `list`, `init` and `check`."""
+
+import inspect
+import textwrap
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .common import JsonOption, RigArgument, SetOption, open_rig, print_json
+
+
+def list_bundled(as_json: JsonOption = False) -> None:
+    """Show the bundled rigs, plants and controllers."""
+    from ...config.bundled import bundled_rigs, describe_rig
+    from ...controllers.registry import CONTROLLERS
+    from ...plants.registry import PLANTS
+
+    sections = {
+        "rigs": {name: describe_rig(name) for name in bundled_rigs()},
+        "plants": {name: _first_line(plant) for name, plant in PLANTS.items()},
+        "controllers": {name: _first_line(settings) for name, settings in CONTROLLERS.items()},
+    }
+    if as_json:
+        print_json(sections)
+        return
+    for title, entries in sections.items():
+        print(title.capitalize())
+        for name, description in entries.items():
+            print(f"  {name:21} {description}")
+            if title == "plants":
+                model = PLANTS[name]()
+                parts = ("inputs", model.inputs), ("outputs", model.equations.outputs)
+                for part, names in (*parts, ("parameters", model.parameters)):
+                    lines = textwrap.wrap(f"{part}: {', '.join(names)}", 76)
+                    print(textwrap.indent("\n".join(lines), " " * 24))
+
+
+def init(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A bundled rig; see `list`.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The new rig file.")],
+) -> None:
+    """Write a complete, commented copy of a bundled rig to edit."""
+    from ...config.bundled import copy_rig
+
+    copy_rig(name, file)
+    print(f"Wrote {file}. Try it with: reactorloop sim {file}")
+
+
+def check(rig: RigArgument, assignments: SetOption = None, as_json: JsonOption = False) -> None:
+    """Validate a rig against its plant."""
+    from ...config.errors import InputError
+    from ..designs import stored_design
+
+    checked = open_rig(rig, assignments)
+    try:
+        stored_design(checked)
+        note = ""
+    except InputError as error:
+        note = f"Before `run`: {error.problem}. {error.remedy}"
+    loops: dict[str, Any] = {
+        name: loop.model_dump() | {"controller": loop.controller["type"]}
+        for name, loop in checked.settings.loops.items()
+    }
+    if as_json:
+        print_json({"rig": rig, "period": checked.period, "loops": loops, "ready": not note})
+        return
+    print(f"{rig} is valid: plant {checked.settings.plant.model}, scan {checked.period:g} s.")
+    for name, loop in loops.items():
+        signals = f"{', '.join(loop['measures'])} -> {', '.join(loop['drives'])}"
+        print(f"  {name}: {loop['controller']}, {signals}, every {loop['period']:g} s")
+    if note:
+        print(note)
+
+
+def _first_line(documented: type) -> str:
+    return (inspect.getdoc(documented) or "").partition("\n")[0]

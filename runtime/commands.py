@@ -1,0 +1,93 @@
+"""Validates an operator's commands, and carries them out on a scan."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
+
+from ..config.errors import unknown
+from .signals import Command
+
+if TYPE_CHECKING:
+    from .scan import Scan
+
+
+class Refusal(Exception):
+    """The command changed nothing. The message says why."""
+
+
+def carry_out(command: Command, scan: "Scan") -> None:
+    """Raises Refusal."""
+    _position("command", command.kind, _COMMANDS)
+    _COMMANDS[command.kind](command, scan)
+
+
+def _mode(command: Command, scan: "Scan") -> None:
+    loop = scan.loops[_position("loop", command.target, scan.rig.loops)]
+    _position("mode", str(command.value), ("auto", "manual"))
+    _refuse_during_a_trip(scan)
+    if command.value == "auto":
+        loop.switch("auto", scan.actuators)
+        scan.setpoints.start(loop.sensors)
+    else:
+        loop.switch("manual", scan.actuators)
+
+
+def _setpoint(command: Command, scan: "Scan") -> None:
+    sensor = _position("sensor", command.target, scan.rig.sensors)
+    if sensor not in scan.setpoints:
+        raise Refusal("the rig gives this sensor no setpoint")
+    allowed = scan.rig.sensors[command.target].setpoint_range
+    scan.setpoints.override(sensor, _within(command.value, allowed))
+
+
+def _output(command: Command, scan: "Scan") -> None:
+    actuator = _position("actuator", command.target, scan.rig.actuators)
+    _refuse_during_a_trip(scan)
+    for loop in scan.loops:
+        if actuator in loop.actuators and loop.mode != "manual":
+            raise Refusal(f"put the loop {loop.name} in manual first")
+    allowed = scan.rig.actuators[command.target].range
+    scan.actuators.demands[actuator] = _within(command.value, allowed)
+
+
+def _recipe(command: Command, scan: "Scan") -> None:
+    actions = {"hold": scan.setpoints.hold, "resume": scan.setpoints.resume}
+    _position("action", str(command.value), actions)
+    actions[str(command.value)]()
+
+
+def _reset(command: Command, scan: "Scan") -> None:
+    if not scan.trip:
+        raise Refusal("no trip is latched")
+    if scan.cause:
+        raise Refusal(f"a cause still stands: {scan.cause[1]}")
+    scan.unlatch()
+
+
+def _refuse_during_a_trip(scan: "Scan") -> None:
+    if scan.trip:
+        raise Refusal(f"reset the trip first: {scan.trip.message}")
+
+
+def _position(what: str, name: str, known: Iterable[str]) -> int:
+    names = list(known)
+    if name not in names:
+        raise Refusal(str(unknown(what, name, names)))
+    return names.index(name)
+
+
+def _within(value: float | str | None, allowed: tuple[float, float]) -> float:
+    if not isinstance(value, int | float) or not math.isfinite(value):
+        raise Refusal("the value is not a finite number")
+    if not allowed[0] <= value <= allowed[1]:
+        raise Refusal(f"the value is outside {allowed[0]:g} to {allowed[1]:g}")
+    return float(value)
+
+
+_COMMANDS: dict[str, Callable[[Command, "Scan"], None]] = {
+    "mode": _mode,
+    "setpoint": _setpoint,
+    "output": _output,
+    "recipe": _recipe,
+    "reset": _reset,
+}

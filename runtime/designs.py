@@ -1,0 +1,187 @@
+"""Design files: making them, and finding the one that fits a rig."""
+
+import hashlib
+import json
+import logging
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from platformdirs import user_cache_path
+
+from ..config.errors import InputError, under
+from ..config.files import write_whole
+from ..config.text import read_text
+from ..controllers.design.registry import find_designer
+from ..controllers.design.result import DesignError, LoopDesign
+from .rig import LoopPlan, Rig
+
+DESIGN_FORMAT = 1
+_log = logging.getLogger("reactorloop")
+
+
+@dataclass(frozen=True)
+class Design:
+    path: Path | None  # None if no loop needs a design
+    loops: Mapping[str, LoopDesign]
+
+    @property
+    def met(self) -> bool:
+        return all(loop.met for loop in self.loops.values())
+
+
+def design(rig: Rig, *, out: str | os.PathLike[str] | None = None) -> Design:
+    """Design every loop that needs it, and store the result beside the rig file, or at `out`.
+
+    A bundled rig's design goes to the cache. One that misses its specification is stored too,
+    and says so. Raises DesignError if there is no controller to store, or InputError.
+    """
+    if not _fingerprints(rig):
+        return Design(None, {})
+    path = Path(out) if out else _beside(rig) or _cached(rig)
+    if path.exists() and not path.name.endswith(".design.json"):
+        _read(path)  # only a design may be replaced
+    loops, content = _design_loops(rig)
+    write_whole(path, json.dumps(content, indent=1, allow_nan=False))
+    return Design(path, loops)
+
+
+def stored_design(rig: Rig, file: str | os.PathLike[str] | None = None) -> Rig:
+    """Return the rig with what `design` stored. Raises InputError if that is missing or stale."""
+    if not _fingerprints(rig) or (file is None and _fits(rig, rig.design)):
+        return rig
+    path = Path(file) if file else _beside(rig) or _cached(rig)
+    label = rig.document.origin(()).label
+    remedy = f"Run `reactorloop design {label}`, with the same --set options."
+    if not path.exists():
+        raise InputError(f"the design is missing: there is no {path}", remedy, file=label)
+    content = _read(path)
+    if not _fits(rig, content):
+        problem = f"the design is stale: the plant or a loop has changed since {path} was made"
+        raise InputError(problem, remedy, file=label)
+    return _with_design(rig, content, path)
+
+
+def designed(rig: Rig) -> Rig:
+    """Return the rig with a design that fits: a stored one, or a new one that goes to the cache."""
+    if not _fingerprints(rig) or _fits(rig, rig.design):
+        return rig
+    beside, cached = _beside(rig), _cached(rig)
+    state = "missing"
+    if beside and beside.exists():
+        if _fits(rig, content := _read(beside)):
+            return _with_design(rig, content, beside)
+        state = "stale"
+    try:
+        if _fits(rig, content := _read(cached)):
+            if beside:
+                _log.info("The design is %s; using the one in the cache.", state)
+            return _with_design(rig, content, cached)
+    except InputError:
+        pass  # the cache can always be made again
+    _log.info("The design is %s; designing first.", state)
+    _, content = _design_loops(rig)
+    try:
+        write_whole(cached, json.dumps(content, indent=1, allow_nan=False))
+    except InputError as error:
+        _log.warning("The design is not kept for next time. %s", error)
+    return _with_design(rig, content, cached)
+
+
+def _design_loops(rig: Rig) -> tuple[dict[str, LoopDesign], dict[str, Any]]:
+    fingerprints = _fingerprints(rig)
+    loops = {}
+    for name in fingerprints:
+        plan = rig.loops[name]
+        try:
+            with rig.document.blamed(), under("loops", name, "controller"):
+                loops[name] = find_designer(plan.controller.type)(plan.controller, plan.context)
+        except DesignError as error:
+            raise DesignError(f"{rig.name}: loops.{name}: {error}") from None
+    stored = {
+        name: {**loop.figures, "met": bool(loop.met), "verdict": list(loop.verdict)}
+        for name, loop in loops.items()
+    }
+    content = {
+        "format": DESIGN_FORMAT,
+        "version": version("reactorloop"),
+        "designed_from": fingerprints,
+        "loops": stored,
+    }
+    # Through JSON, so that a fresh design runs on the same numbers as a stored one.
+    return loops, json.loads(json.dumps(content))
+
+
+def _with_design(rig: Rig, content: Mapping[str, Any], path: Path) -> Rig:
+    rig = replace(rig, design=content)
+    for name in _fingerprints(rig):
+        try:
+            rig.build_controller(name)
+            met, verdict = content["loops"][name]["met"], content["loops"][name]["verdict"]
+        except (LookupError, TypeError, ValueError) as error:
+            problem = f"is damaged ({type(error).__name__}: {error})"
+            raise InputError(problem, "Design it again.", ("loops", name), str(path)) from None
+        if not met:
+            _log.warning("The design of %s misses its specification. %s", name, verdict[0])
+    return rig
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(read_text(path, most_megabytes=10))
+        number, _ = content["format"], dict(content["designed_from"])
+    except (ValueError, LookupError, TypeError, RecursionError):
+        remedy = "Remove it, and design again."
+        raise InputError("is not a design file, or is damaged", remedy, file=str(path)) from None
+    if number != DESIGN_FORMAT:
+        problem = f"this version reads format {DESIGN_FORMAT}, not {number!r}"
+        raise InputError(problem, "Upgrade reactorloop.", ("format",), str(path))
+    return dict(content)
+
+
+def _fits(rig: Rig, content: Mapping[str, Any]) -> bool:
+    return _fingerprints(rig).items() <= dict(content.get("designed_from", {})).items()
+
+
+def _fingerprints(rig: Rig) -> dict[str, str]:
+    return {
+        name: _fingerprint(rig, plan)
+        for name, plan in rig.loops.items()
+        if plan.controller.needs_design
+    }
+
+
+def _fingerprint(rig: Rig, plan: LoopPlan) -> str:
+    """Hash what a designer can see. Defaults are left out, so a new key leaves designs fresh."""
+    context, model = plan.context, plan.context.model
+    return _digest(
+        {
+            "model": rig.settings.plant.model,
+            "parameters": {
+                n: v for n, v in model.values.items() if v != model.parameters[n].default
+            },
+            "uncertainty": dict(context.uncertainty),
+            "period": context.period,
+            "outputs": context.outputs,
+            "inputs": context.inputs,
+            "ranges": context.ranges,
+            "controller": plan.controller.model_dump(by_alias=True, exclude_defaults=True),
+        }
+    )
+
+
+def _digest(facts: object) -> str:
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+
+def _beside(rig: Rig) -> Path | None:
+    return rig.document.path.with_name(f"{rig.name}.design.json") if rig.document.path else None
+
+
+def _cached(rig: Rig) -> Path:
+    """Each set of facts has a file of its own, so a trial never replaces another's design."""
+    folder = os.environ.get("REACTORLOOP_CACHE") or user_cache_path("reactorloop", appauthor=False)
+    return Path(folder, _digest(_fingerprints(rig))[:16], f"{rig.name}.design.json")

@@ -1,0 +1,176 @@
+"""Writes a run file from a thread of its own, so that the disk never holds up a scan."""
+
+import json
+import platform
+import sqlite3
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import astuple
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ...config.errors import InputError
+from ..rig import Rig
+from ..signals import Command, Event, Readings, Sample
+from .layout import columns_of, schema
+
+_FLUSH_EVERY = 0.5  # seconds; about as much is lost if the process is killed
+_BATCH = 5_000
+_MOST_WAITING = 500_000  # samples kept in memory while the disk fails; the oldest go first
+_LIBRARIES = ("reactorloop", "numpy", "scipy", "casadi", "simpy", "pymodbus", "asyncua")
+
+Row = tuple[Any, ...]
+
+
+class Recorder:
+    """`add` only queues. A disk that fails is tried again, and `warn` is told once.
+
+    In `virtual_time` no deadline can be missed, so `add` writes each full batch itself, and a
+    run of any length needs the same memory.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        rig: Rig,
+        about: Mapping[str, Any],
+        truth: Sequence[str],
+        *,
+        virtual_time: bool,
+        warn: Callable[[str], None],
+    ) -> None:
+        """Fill the empty file at `path`. Raises InputError if it cannot be written."""
+        self.failure = ""
+        self._warn = warn
+        self._virtual_time = virtual_time
+        self._no_truth = [None] * len(truth)
+        self._samples: deque[Row] = deque(maxlen=_MOST_WAITING)
+        self._commands: deque[Row] = deque()
+        self._events: deque[Row] = deque(maxlen=_MOST_WAITING)
+        self._about: deque[Row] = deque()
+        self._unwritten: dict[str, list[Row]] = {}
+        self._writing = threading.Lock()
+        self._closing = threading.Event()
+        self.note(
+            name=rig.name,
+            rig=rig.document.table,
+            design=rig.design,
+            period=rig.period,
+            started=_timestamp(),
+            versions={"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+            platform=platform.platform(),
+            **about,
+        )
+        columns = columns_of(rig, truth)
+        self._unwritten["columns"] = [astuple(column) for column in columns]
+        try:
+            self._database = sqlite3.connect(path, check_same_thread=False)
+            self._database.executescript(
+                f"BEGIN; {schema(columns)} COMMIT; PRAGMA journal_mode = WAL;"
+                f"PRAGMA synchronous = {'OFF' if virtual_time else 'NORMAL'};"
+            )
+            self._write()
+        except sqlite3.Error as error:
+            problem = f"cannot be written ({error})"
+            raise InputError(problem, "Choose another --out.", file=str(path)) from None
+        self._thread = threading.Thread(target=self._keep_flushing, name="recorder", daemon=True)
+        self._thread.start()
+
+    def add(
+        self,
+        readings: Readings,
+        commands: Sequence[Command],
+        sample: Sample,
+        applied: Sequence[float],
+        write_failure: str,
+        clock: float,
+        lateness: float,
+        missed: int,
+    ) -> None:
+        """Queue one scan: all that went in, and all that came out."""
+        for command in commands:
+            self._commands.append((sample.tick, *astuple(command)))
+        self._samples.append(
+            (
+                sample.tick,
+                sample.time,
+                *readings.values,
+                *sample.setpoints,
+                *sample.qualities,
+                *applied,
+                *sample.demands,
+                *sample.outputs,
+                *readings.readbacks,
+                *sample.modes,
+                lateness,
+                clock,
+                missed,
+                sample.heartbeat,
+                sample.alarm,
+                readings.trip,
+                readings.plc_heartbeat,
+                readings.failure,
+                write_failure,
+                *(self._no_truth and (readings.truth or self._no_truth)),
+            )
+        )
+        if self._virtual_time and len(self._samples) >= _BATCH and not self.failure:
+            self._flush()
+
+    def add_event(self, event: Event) -> None:
+        self._events.append(astuple(event))
+
+    def note(self, **facts: Any) -> None:
+        """Queue facts about the run as a whole."""
+        self._about.extend((key, json.dumps(fact)) for key, fact in facts.items())
+
+    def close(self) -> None:
+        """Write what is left. If that fails, `failure` says why."""
+        self.note(ended=_timestamp())
+        self._closing.set()
+        self._thread.join()
+        self._flush()
+        try:
+            # One file again, which can be copied, and read from a read-only folder.
+            self._database.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE")
+        except sqlite3.Error:
+            pass  # someone is reading it; the last to leave folds the log in
+        finally:
+            self._database.close()
+
+    def _keep_flushing(self) -> None:
+        while not self._closing.wait(_FLUSH_EVERY):
+            self._flush()
+
+    def _flush(self) -> None:
+        with self._writing:
+            try:
+                if self._unwritten:
+                    self._write()
+                self._write()
+                self.failure = ""
+            except sqlite3.Error as error:
+                if not self.failure:
+                    self._warn(f"the run file cannot be written ({error}); control goes on")
+                self.failure = f"the run file is incomplete: {error}"
+
+    def _write(self) -> None:
+        """Store one transaction: the rows that failed last time, or else all that wait."""
+        if "samples" not in self._unwritten:
+            # Samples are taken first, so that none is stored ahead of its commands.
+            for table in ("samples", "commands", "events", "about"):
+                queue = getattr(self, f"_{table}")
+                self._unwritten[table] = [queue.popleft() for _ in range(len(queue))]
+        with self._database:
+            for table, rows in self._unwritten.items():
+                if rows:
+                    marks = ",".join("?" * len(rows[0]))
+                    self._database.executemany(f"INSERT INTO {table} VALUES ({marks})", rows)
+        self._unwritten.clear()
+
+
+def _timestamp() -> str:
+    return datetime.now().astimezone().isoformat(timespec="milliseconds")

@@ -1,0 +1,125 @@
+"""Reads a run file, finished or live. Nothing in it is ever executed."""
+
+import json
+import math
+import os
+import re
+import sqlite3
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...config.errors import InputError, unknown
+from ...config.schema import RigSettings
+from ..signals import GOOD, Command, Event
+from .layout import RUN_FORMAT, Column
+from .location import is_run_file
+
+
+class RunFile:
+    """An open run file. `run["T"]` is a column as an array. Raises InputError if it is damaged."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        if not is_run_file(self.path):
+            problem = "is not a run file" if self.path.exists() else "does not exist"
+            raise self._error(problem, "Give the file that sim, hil or run named at its end.")
+        try:
+            self._database = sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro", uri=True)
+        except sqlite3.Error as error:
+            raise self._error(f"cannot be opened ({error})", "Check its permissions.") from None
+        try:
+            self._read_head()
+        except BaseException:
+            self.close()
+            raise
+
+    def _read_head(self) -> None:
+        [(number,)] = self._query("PRAGMA user_version")
+        if number != RUN_FORMAT:
+            problem = f"has format {number}, and this version reads format {RUN_FORMAT}"
+            raise self._error(problem, "Upgrade reactorloop.")
+        try:
+            self.about: dict[str, Any] = {
+                key: json.loads(fact) for key, fact in self._query("SELECT key, json FROM about")
+            }
+            self.settings = RigSettings.parse(self.about["rig"])
+            self.name: str = self.about["name"]
+            self.period: float = self.about["period"]
+        except (ValueError, KeyError, TypeError, InputError) as error:
+            raise self._damaged(error) from None
+        self.columns = {row[0]: Column(*row) for row in self._query("SELECT * FROM columns")}
+        if not all(re.fullmatch(r"[a-z_0-9]+", str(c.stored_as)) for c in self.columns.values()):
+            raise self._damaged("a column's name is not valid")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._database.close()
+
+    def __len__(self) -> int:
+        """The number of scans."""
+        return int(next(self._query("SELECT count(*) FROM samples"))[0])
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        values = [value for (value,) in self.rows([name])]
+        return np.array(values, dtype=str if values and isinstance(values[0], str) else float)
+
+    def rows(self, names: Sequence[str]) -> Iterator[tuple[Any, ...]]:
+        """Yield these columns, a scan at a time, with None for a value that is missing."""
+        return self._query(f"SELECT {', '.join(map(self._stored, names))} FROM samples")
+
+    def events(self) -> Iterator[Event]:
+        return (Event(*row) for row in self._query("SELECT * FROM events ORDER BY time, rowid"))
+
+    def commands(self) -> Iterator[tuple[int, Command]]:
+        """Yield each command with the tick of the scan that took it."""
+        return ((tick, Command(*rest)) for tick, *rest in self._query("SELECT * FROM commands"))
+
+    def error_figures(self) -> dict[str, dict[str, float]]:
+        """Return `iae` (unit·s), `rms` and `max_error` for each sensor that has a setpoint.
+
+        They are of the true value where the plant was simulated, and else of the good readings.
+        A scan counts for its own period, and for those missed before it.
+        """
+        figures = {}
+        for name in self.settings.setpoints:
+            true = f"true.{self.settings.sensors[name].signal}"
+            value = self._stored(true if true in self.columns else name)
+            good = "1" if true in self.columns else f"{self._stored(f'{name}.quality')} = '{GOOD}'"
+            [(weight, absolute, square, largest)] = self._query(
+                "SELECT sum(w), sum(w * e), sum(w * e * e), max(e) FROM ("
+                f"SELECT 1 + missed AS w, abs({self._stored(f'{name}.setpoint')} - {value}) AS e "
+                f"FROM samples WHERE {good}) WHERE e IS NOT NULL"
+            )
+            if weight:
+                iae, rms = absolute * self.period, math.sqrt(square / weight)
+                figures[name] = {"iae": iae, "rms": rms, "max_error": largest}
+        return figures
+
+    def _stored(self, name: str) -> str:
+        if name not in self.columns:
+            error = unknown("column", name, self.columns)
+            raise self._error(error.problem, error.remedy)
+        return self.columns[name].stored_as
+
+    def _query(self, query: str) -> Iterator[tuple[Any, ...]]:
+        try:
+            # Not `yield from`, which would close the cursor after the file has been closed.
+            for row in self._database.execute(query):  # noqa: UP028
+                yield row
+        except sqlite3.Error as error:
+            raise self._damaged(error) from None
+
+    def _damaged(self, cause: object) -> InputError:
+        return self._error(f"is damaged ({cause})", "Copy it again, with any -wal file beside it.")
+
+    def _error(self, problem: str, remedy: str) -> InputError:
+        return InputError(problem, remedy, file=str(self.path))

@@ -1,0 +1,130 @@
+"""A rig, checked against its plant and ready to run."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..config.document import Document, read_document
+from ..config.errors import InputError, under
+from ..config.profiles import Profile, parse_profile
+from ..config.schema import ActuatorSettings, RigSettings, SensorSettings
+from ..controllers.contract import Controller, ControllerSettings, LoopContext
+from ..controllers.registry import parse_controller
+from ..plants.model import Model
+from ..plants.registry import find_plant
+from ..plants.tolerances import read_tolerances
+from . import validation
+
+
+@dataclass(frozen=True)
+class LoopPlan:
+    """A loop, with its signals as positions among the rig's sensors and actuators."""
+
+    scans: int  # in one period
+    sensors: list[int]
+    actuators: list[int]
+    controller: ControllerSettings
+    context: LoopContext
+
+
+@dataclass(frozen=True)
+class Rig:
+    """Get one from `load_rig`. Times are in seconds."""
+
+    document: Document
+    settings: RigSettings
+    model: Model  # what design and controllers believe
+    true_model: Model  # what a simulation runs
+    period: float  # of the scan
+    watchdog: float
+    loops: Mapping[str, LoopPlan]
+    profiles: Mapping[str, Profile]  # by sensor
+    design: Mapping[str, Any] = field(default_factory=dict)  # a design file's content
+
+    @property
+    def name(self) -> str:
+        return self.document.name
+
+    @property
+    def sensors(self) -> Mapping[str, SensorSettings]:
+        return self.settings.sensors
+
+    @property
+    def actuators(self) -> Mapping[str, ActuatorSettings]:
+        return self.settings.actuators
+
+    def build_controller(self, loop: str) -> Controller:
+        """Return a fresh controller for a loop, from the design if it needs one."""
+        plan = self.loops[loop]
+        figures = self.design["loops"][loop] if plan.controller.needs_design else {}
+        with self.document.blamed(), under("loops", loop, "controller"):
+            return plan.controller.build(replace(plan.context, design=figures))
+
+
+def load_rig(rig: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Rig:
+    """Read and validate a rig, by path or bundled name. Raises InputError.
+
+    `overrides` changes single keys, as `--set` does: `{"simulation.parameters.c_A0": 4.5}`.
+    """
+    document = read_document(rig)
+    for key, value in (overrides or {}).items():
+        document.override(key, value)
+    return resolve_rig(document)
+
+
+def resolve_rig(document: Document) -> Rig:
+    """Validate a rig's keys and values. Raises InputError."""
+    with document.blamed():
+        settings = RigSettings.parse(document.table)
+        with under("plant", "model"):
+            plant = find_plant(settings.plant.model)
+        with under("plant", "parameters"):
+            model = plant(settings.plant.parameters)
+        with under("plant", "uncertainty"):
+            tolerances = read_tolerances(model, settings.plant.uncertainty)
+        with under("simulation", "parameters"):
+            true_model = model.changed(settings.simulation.parameters)
+        validation.check_signals(settings, model)
+        validation.check_loops(settings)
+        validation.check_simulation(settings, true_model)
+        period = validation.scan_period(settings)
+        watchdog = validation.watchdog_time(settings, period)
+        profiles = {name: _profile(settings, name) for name in settings.setpoints}
+        loops = {name: _plan(settings, name, model, tolerances, period) for name in settings.loops}
+    return Rig(document, settings, model, true_model, period, watchdog, loops, profiles)
+
+
+def _profile(settings: RigSettings, sensor: str) -> Profile:
+    with under("setpoints", sensor):
+        profile = parse_profile(settings.setpoints[sensor])
+        low, high = settings.sensors[sensor].setpoint_range
+        for value in profile.extremes():
+            if not low <= value <= high:
+                problem = f"{value:g} is outside the sensor's setpoint_range, {low:g} to {high:g}"
+                raise InputError(problem, "Change the setpoint or the range.")
+    return profile
+
+
+def _plan(
+    settings: RigSettings, name: str, model: Model, tolerances: Mapping[str, float], scan: float
+) -> LoopPlan:
+    loop = settings.loops[name]
+    context = LoopContext(
+        period=loop.period,
+        model=model,
+        outputs=[settings.sensors[sensor].signal for sensor in loop.measures],
+        inputs=[settings.actuators[actuator].signal for actuator in loop.drives],
+        ranges=[settings.actuators[actuator].range for actuator in loop.drives],
+        uncertainty=tolerances,
+    )
+    with under("loops", name, "controller"):
+        controller = parse_controller(loop.controller)
+        controller.check(context)
+    return LoopPlan(
+        scans=round(loop.period / scan),
+        sensors=[list(settings.sensors).index(sensor) for sensor in loop.measures],
+        actuators=[list(settings.actuators).index(actuator) for actuator in loop.drives],
+        controller=controller,
+        context=context,
+    )

@@ -1,0 +1,76 @@
+"""What goes into a scan, and what comes out. Lists are in the rig's order."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+GOOD = "good"
+LINK_LOST = "link lost"
+HEARTBEAT_LIMIT = 32767  # the largest count; 0 follows it
+SAME_INSTANT = 1e-9  # seconds; sums of periods and delays round differently
+
+Mode = Literal["manual", "auto", "safe"]
+
+
+def scan_time(tick: int, period: float) -> float:
+    """Return tick × period, rounded so that three scans of 0.1 s make 0.3 s."""
+    return tick * round(period * 1e9) / 1_000_000_000
+
+
+@dataclass(slots=True)
+class Readings:
+    """One batched read."""
+
+    values: Sequence[float]  # by sensor
+    statuses: Sequence[str]  # GOOD, or the device's reason why not
+    readbacks: Sequence[float]  # where each actuator stands; NaN if the device does not say
+    truth: Sequence[float] = ()  # of a simulated plant, for the record alone
+    failure: str = ""  # why nothing could be read
+    trip: bool = False  # the PLC demands a trip
+    plc_heartbeat: float | None = None  # changes while the PLC's own program runs
+
+    @classmethod
+    def lost(cls, failure: str, sensors: int, actuators: int) -> "Readings":
+        return cls([math.nan] * sensors, [LINK_LOST] * sensors, [math.nan] * actuators, (), failure)
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    """An operator's request. One that cannot be carried out becomes a `refused` event.
+
+    | kind | target | value |
+    | `mode` | a loop | "auto" or "manual" |
+    | `setpoint` | a sensor | a number |
+    | `output` | an actuator, in manual | a number |
+    | `recipe` | | "hold" or "resume" |
+    | `reset` | | |
+    """
+
+    kind: str
+    target: str = ""
+    value: float | str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    time: float  # seconds from the start
+    kind: str
+    source: str
+    message: str
+
+
+@dataclass(slots=True)
+class Sample:
+    """What one scan decided."""
+
+    tick: int
+    time: float
+    qualities: Sequence[str]  # by sensor
+    setpoints: Sequence[float]  # by sensor; NaN where there is none
+    demands: Sequence[float]  # by actuator, before the limits
+    outputs: Sequence[float]  # by actuator: what to write
+    modes: Sequence[Mode]  # by loop
+    heartbeat: int | None  # None if it must not advance
+    alarm: bool  # for the PLC's horn or dialler
+    events: Sequence[Event]

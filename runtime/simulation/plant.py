@@ -1,0 +1,132 @@
+"""The true plant: a model in SimPy's time, with dead times, noise and timed events."""
+
+import math
+import random
+from collections.abc import Generator, Sequence
+
+import simpy
+
+from ...config.schema import SimulationEvent
+from ...plants.equations import Compiled
+from ...plants.integrator import IntegrationError, Integrator
+from ..links.contract import SimulationError
+from ..rig import Rig
+from ..signals import GOOD, SAME_INSTANT, Event, Readings
+
+Process = Generator[simpy.Event, None, None]
+
+
+def truth_names(rig: Rig) -> list[str]:
+    """Return the names of `Readings.truth`: the plant's states, outputs and derived values."""
+    return list(rig.true_model.equations.observable)
+
+
+class SimulatedPlant:
+    """A rig's `[simulation]`, seen through its sensors and actuators.
+
+    SimPy orders what happens; between two happenings the equations are integrated.
+    """
+
+    def __init__(self, rig: Rig, seed: int = 0) -> None:
+        model, simulation = rig.true_model, rig.settings.simulation
+        equations = model.equations
+        self._model = model
+        self._environment = simpy.Environment()
+        self.time = 0.0
+        self.events: list[Event] = []  # what has happened to the plant so far
+
+        self._inputs = [list(model.inputs).index(a.signal) for a in rig.actuators.values()]
+        self._delays = [model.delay(a.signal) for a in rig.actuators.values()]
+        self._last_arrivals = [0.0] * len(self._inputs)
+        self.actuators = [
+            simulation.initial.get(name, model.inputs[actuator.signal].start)
+            for name, actuator in rig.actuators.items()
+        ]
+        inputs = model.start_input
+        for index, value in zip(self._inputs, self.actuators, strict=True):
+            inputs[index] = value
+        state = [simulation.initial.get(name, v.start) for name, v in model.states.items()]
+        self._integrator = Integrator(equations.x, equations.u, equations.p, equations.rates)
+        self._integrator.load(state, inputs, model.parameter_vector)
+        self._observer = Compiled([equations.x, equations.p], equations.observable.values())
+
+        self._sensors = list(rig.sensors)
+        self._sensed = [truth_names(rig).index(s.signal) for s in rig.sensors.values()]
+        # A stream for each sensor, so that adding one leaves the others' noise as it was.
+        self._noise = [
+            (self._sensors.index(name), random.Random(f"{seed}:{name}").gauss, deviation)
+            for name, deviation in simulation.noise.items()
+        ]
+        self._faults: list[int] = []  # the sensor of each fault that stands
+        for event in simulation.events:
+            self._environment.process(self._happen(event))
+
+    def advance(self, time: float) -> None:
+        """Move on to `time`, through all that is due by then. Raises SimulationError."""
+        environment = self._environment
+        while (due := environment.peek()) <= time + SAME_INSTANT:
+            self._integrate(min(due, time))
+            environment.step()
+        self._integrate(time)
+
+    def measure(self) -> Readings:
+        """Sample the sensors. Each call draws new noise."""
+        state, parameters = self._observer.arguments
+        state[:] = self._integrator.state
+        parameters[:] = self._integrator.parameters
+        self._observer.evaluate()
+        truth = self._observer.result.tolist()
+        values = [truth[index] for index in self._sensed]
+        for index, gauss, deviation in self._noise:
+            values[index] += gauss(0.0, deviation)
+        statuses = [GOOD] * len(values)
+        for index in self._faults:
+            values[index], statuses[index] = math.nan, "bad status"
+        return Readings(values, statuses, self.actuators, truth)
+
+    def actuate(self, values: Sequence[float]) -> None:
+        """Set every actuator now. The process feels each after its dead time."""
+        for actuator, value in enumerate(values):
+            if value == self.actuators[actuator]:
+                continue
+            # When a delay shrinks, what is already on its way still arrives first.
+            arrival = max(self.time + self._delays[actuator], self._last_arrivals[actuator])
+            if arrival == self.time:
+                self._integrator.inputs[self._inputs[actuator]] = value
+            else:
+                self._last_arrivals[actuator] = arrival + SAME_INSTANT / 1000
+                wait = max(arrival - self._environment.now, 0.0)
+                self._environment.timeout(wait, (actuator, value)).callbacks.append(self._arrive)
+        self.actuators = list(values)
+
+    def _arrive(self, change: simpy.Event) -> None:
+        actuator, value = change.value  # type: ignore[misc]
+        self._integrator.inputs[self._inputs[actuator]] = value
+
+    def _integrate(self, time: float) -> None:
+        if time > self.time:
+            try:
+                self._integrator.advance(time - self.time)
+            except IntegrationError as error:
+                raise SimulationError(f"the simulation ends at {self.time:g} s: {error}") from None
+            self.time = time
+
+    def _happen(self, event: SimulationEvent) -> Process:
+        yield self._environment.timeout(event.at)
+        if event.parameters:
+            model = self._model = self._model.changed(event.parameters)
+            self._integrator.load([], [], model.parameter_vector)
+            self._delays = [model.delay(list(model.inputs)[index]) for index in self._inputs]
+            changes = ", ".join(f"{name} = {model.values[name]:g}" for name in event.parameters)
+            self._tell("plant", f"now {changes}")
+        if event.signal:
+            sensor = self._sensors.index(event.signal)
+            self._faults.append(sensor)
+            self._tell(event.signal, f"{event.fault} begins")
+            if event.lasts:
+                yield self._environment.timeout(event.lasts)
+                self._faults.remove(sensor)
+                self._tell(event.signal, f"{event.fault} ends")
+
+    def _tell(self, source: str, message: str) -> None:
+        self.events.append(Event(self._environment.now, "simulation", source, message))
