@@ -8,7 +8,7 @@ import numpy as np
 
 from .d_scales import Channels, best_scales, fitted_scales
 from .hinf import GeneralizedPlant, synthesize
-from .lti import Reals, System, diagonal, evaluate, gains, static
+from .lti import Reals, Response, System, diagonal, evaluate, gains, static
 from .result import DesignError
 from .structure import Block
 
@@ -29,34 +29,41 @@ def dk_iteration(
     scale_order: int = 0,
     iterations: int = 20,
     back_off: float = 0.02,
+    start: System | None = None,
 ) -> DKDesign:
     """Alternate H∞ synthesis with D scales of `scale_order`, fitted at positive `frequencies`.
 
     `blocks` ends with the performance block. Real and repeated scalars are treated as independent
     complex ones, so analyse the result with the true structure. It ends after `iterations` K steps,
-    or once γ stops falling. Raises DesignError if the problem is ill-posed.
+    or once γ stops falling. The first scales are 1, or those of the stabilizing controller `start`.
+    Raises DesignError if the problem is ill-posed.
     """
     channels = Channels.covering(blocks)
     sizes = plant.system.noutputs - plant.measurements, plant.system.ninputs - plant.controls
     if (len(channels.of_outputs), len(channels.of_inputs)) != sizes:
         raise ValueError(f"the blocks do not fit a closed loop of {sizes[0]} by {sizes[1]}")
 
-    best = synthesize(plant, back_off)
-    response = evaluate(plant.closed_by(best.controller), 1j * frequencies)
+    def closed_loop(controller: System) -> Response:
+        return evaluate(plant.closed_by(controller), 1j * frequencies)
+
+    def rescaled(controller: System) -> GeneralizedPlant:
+        scales = fitted_scales(closed_loop(controller), frequencies, channels, scale_order)
+        return _scaled(plant, channels, scales)
+
+    best = synthesize(plant if start is None else rescaled(start), back_off)
     gammas = [best.gamma]
     while len(gammas) < iterations:
-        scales = fitted_scales(response, frequencies, channels, scale_order)
         try:
-            design = synthesize(_scaled(plant, channels, scales), back_off, best.gamma)
+            design = synthesize(rescaled(best.controller), back_off, best.gamma)
         except DesignError:  # the scales spoilt the conditioning; the last controller stands
             break
         gammas.append(design.gamma)
         progress = 1 - design.gamma / best.gamma
         if progress > 0:
             best = design
-            response = evaluate(plant.closed_by(best.controller), 1j * frequencies)
         if progress < _LEAST_PROGRESS:
             break
+    response = closed_loop(best.controller)
     logs = best_scales(response, channels, constant=False)
     return DKDesign(best.controller, float(gains(channels.scaled(response, logs)).max()), gammas)
 

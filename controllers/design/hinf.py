@@ -105,7 +105,7 @@ def _least_gamma(plant: GeneralizedPlant, guess: float) -> tuple[float, HinfDesi
         if high >= highest:
             raise DesignError(
                 "No stabilizing controller was found: the problem is too badly conditioned. "
-                "Scale the inputs and outputs to a size near 1, or ease the weights."
+                "Scale the inputs and outputs to a size near 1, or raise the effort weight."
             )
         low, high, step = high, min(high * step, highest), step**2
     while high > max(low * (1 + _BISECTION_TOLERANCE), lowest):
