@@ -22,11 +22,17 @@ class Known:
     setpoints: Vector
     slopes: Vector  # of the setpoints, per second
     readings: Vector
+    # For a controller that `needs_estimates`, in the order of its `LoopContext.model`:
+    estimates: Vector = ()  # of every state
+    inputs: Vector = ()  # where every input stands
 
 
 @dataclass(frozen=True)
 class LoopContext:
-    """The loop for which a controller is built."""
+    """The loop for which a controller is built.
+
+    Behind a combined input, a split range or a cascade, `model` is the plant as seen from there.
+    """
 
     period: float  # seconds
     model: Model  # what the rig believes; never the true plant
@@ -81,6 +87,11 @@ class ControllerSettings(Settings, ABC):
     @property
     def needs_design(self) -> bool:
         """Whether `build` takes its coefficients from an offline design."""
+        return False
+
+    @property
+    def needs_estimates(self) -> bool:
+        """Whether the controller reads `Known.estimates` or `Known.inputs`."""
         return False
 
     def check(self, loop: LoopContext) -> None:

@@ -38,7 +38,8 @@ class Equations:
 
         x, u = SimpleNamespace(**states), SimpleNamespace(**inputs)
         p = SimpleNamespace(**(model.values | numeric))
-        rates = model.derivatives(x, u, p)
+        self.names = x, u, p
+        rates = model.derivatives(x, SimpleNamespace(**inputs, **model.combine(x, u, p)), p)
         self.rates = column(rates[name] for name in states) / SECONDS_IN[model.time_unit]
         self.outputs = dict(model.outputs(x, p))
         self.linearizing_outputs = dict(model.linearizing_outputs(x, p))

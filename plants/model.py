@@ -22,6 +22,16 @@ class Variable:
 
     start: float
     unit: str = ""
+    at_least: float = -math.inf  # an estimate of a state never goes below this
+
+
+@dataclass(frozen=True)
+class CombinedInput:
+    """Several inputs that act as one, such as heating and cooling. See `Model.combine`."""
+
+    inputs: tuple[str, ...]
+    unit: str = ""
+    range: tuple[float, float] = (-math.inf, math.inf)  # within which `Model.split` holds
 
 
 @dataclass(frozen=True)
@@ -73,6 +83,7 @@ class Model(ABC):
     inputs: Mapping[str, Variable]
     parameters: Mapping[str, Parameter]
     delays: Mapping[str, str] = {}  # input: the parameter that holds its dead time in seconds
+    combined_inputs: Mapping[str, CombinedInput] = {}
 
     def __init__(self, parameters: Mapping[str, object] | None = None) -> None:
         """Raises InputError for a parameter that is unknown or out of bounds."""
@@ -97,6 +108,14 @@ class Model(ABC):
 
     def linearizing_outputs(self, x: Names, p: Names) -> Formulas:
         """Return, by input, the function λ(x) that linearizes the states exactly, for `gstc`."""
+        return {}
+
+    def combine(self, x: Names, u: Names, p: Names) -> Formulas:
+        """Return each combined input, from the real ones. `derivatives` finds it in `u` too."""
+        return {}
+
+    def split(self, x: Names, u: Names, p: Names) -> Formulas:
+        """Return the real inputs that give the combined ones in `u`, before any limit."""
         return {}
 
     def changed(self, parameters: Mapping[str, object]) -> Self:
