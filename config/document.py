@@ -115,7 +115,11 @@ class Document:
         if len(removed) != 2:
             return
         dependents: dict[str, list[Key]] = {
-            "sensors": [("setpoints",), ("simulation", "noise")],
+            "sensors": [
+                ("setpoints",),
+                ("simulation", "noise"),
+                ("estimator", "measurement_noise"),
+            ],
             "actuators": [("simulation", "initial")],
         }
         for path in dependents.get(str(removed[0]), []):

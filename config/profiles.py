@@ -1,15 +1,19 @@
 """Setpoint profiles: a value and its slope at any time."""
 
-import math
 from bisect import bisect_right
 from collections.abc import Sequence
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 from .errors import InputError
+from .recipes import Recipe, RecipeSettings, exponential
 from .settings import Duration, Number, PositiveDuration, Settings
 
 
 class Profile(Protocol):
+    @property
+    def waits(self) -> Sequence[tuple[float, float, float]]:
+        """Each time at which the clock stops until the reading is within a band of a value."""
+
     def at(self, time: float) -> tuple[float, float]:
         """Return the value, and its slope per second."""
 
@@ -19,6 +23,8 @@ class Profile(Protocol):
 
 class Points:
     """Linear between points. A repeated time is a step; the first and last values hold."""
+
+    waits = ()
 
     def __init__(self, points: Sequence[tuple[float, float]]) -> None:
         if not points:
@@ -46,13 +52,14 @@ class Points:
 class Exponential(Settings):
     """From `start` towards `end`, as a first-order lag."""
 
+    waits: ClassVar = ()
+
     start: Number
     end: Number
     time_constant: PositiveDuration
 
     def at(self, time: float) -> tuple[float, float]:
-        remaining = (self.start - self.end) * math.exp(-time / self.time_constant)
-        return self.end + remaining, -remaining / self.time_constant
+        return exponential(self.start, self.end, self.time_constant, time)
 
     def extremes(self) -> tuple[float, float]:
         return min(self.start, self.end), max(self.start, self.end)
@@ -65,7 +72,7 @@ class _Written(Settings):
 def parse_profile(given: object) -> Profile:
     """Return the profile for an entry of `[setpoints]`. Raises InputError."""
     if isinstance(given, dict):
-        return Exponential.parse(given)
+        return Recipe(RecipeSettings.parse(given)) if "steps" in given else Exponential.parse(given)
     listed = isinstance(given, list)
     try:
         points = _Written.parse({"points": given if listed else [[0, given]]}).points

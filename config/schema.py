@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from .settings import Duration, Interval, Number, Positive, PositiveDuration, Settings, refuse
 
 NameList = Annotated[list[str], Field(min_length=1)]
+_SETPOINT = ".setpoint"
 
 
 class PlantSettings(Settings):
@@ -24,6 +25,10 @@ class SensorSettings(Settings):
     trip_below: Number = -math.inf
     alarm_above: Number = math.inf
     alarm_below: Number = -math.inf
+    keep_above: Number = -math.inf
+    keep_below: Number = math.inf
+    keep_with: str | None = None  # the loop that keeps those bounds
+    keep_time: PositiveDuration | None = None  # how gently they are approached
     frozen_after: PositiveDuration = math.inf
     setpoint_range: Interval = (-math.inf, math.inf)
 
@@ -34,6 +39,9 @@ class SensorSettings(Settings):
             if below >= above:
                 problem = f"{below:g} is not below {kind}_above, {above:g}"
                 raise refuse(f"{kind}_below", problem, "Swap or correct the two.")
+        if self.keep_above >= self.keep_below:
+            problem = f"{self.keep_above:g} is not below keep_below, {self.keep_below:g}"
+            raise refuse("keep_above", problem, "Swap or correct the two.")
         return self
 
 
@@ -58,6 +66,43 @@ class LoopSettings(Settings):
     measures: NameList
     drives: NameList
     controller: dict[str, Any]
+    input: str | None = None  # one of the model's combined inputs
+    split: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _is_wired_one_way(self) -> Self:
+        cascade = any(name.endswith(_SETPOINT) for name in self.drives)
+        if cascade and (len(self.drives) > 1 or self.input or self.split):
+            raise refuse("drives", "an outer loop drives one setpoint alone", "Remove the rest.")
+        if self.split and self.input:
+            raise refuse("split", "does not go with `input`", "Remove one of the two.")
+        if self.split and set(self.split) != set(self.drives):
+            raise refuse("split", "does not match `drives`", "Give a part for each actuator.")
+        if any(start == end for start, end in self.split.values()):
+            remedy = "Give the signal at the actuator's lowest value, and at its highest."
+            raise refuse("split", "an actuator's part is empty", remedy)
+        return self
+
+
+def inner_sensor(loop: LoopSettings) -> str | None:
+    """Return the sensor whose setpoint the outer loop of a cascade drives."""
+    return loop.drives[0].removesuffix(_SETPOINT) if loop.drives[0].endswith(_SETPOINT) else None
+
+
+class EstimatorSettings(Settings):
+    type: Literal["model", "ekf"] = "model"
+    initial: dict[str, Number] = Field(default_factory=dict)
+    # Standard deviations, for the filter.
+    initial_deviation: dict[str, Positive] = Field(default_factory=dict)
+    process_noise: dict[str, Positive] = Field(default_factory=dict)  # gained in one second
+    measurement_noise: dict[str, Positive] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _filter_has_its_noise(self) -> Self:
+        for key in ("measurement_noise", "process_noise"):
+            if self.type == "ekf" and not getattr(self, key):
+                raise refuse(key, "the filter needs this", "Give at least one standard deviation.")
+        return self
 
 
 class ScanSettings(Settings):
@@ -105,6 +150,7 @@ class RigSettings(Settings):
     actuators: dict[str, ActuatorSettings]
     loops: dict[str, LoopSettings] = Field(default_factory=dict)
     setpoints: dict[str, Any] = Field(default_factory=dict)
+    estimator: EstimatorSettings | None = None
     scan: ScanSettings = Field(default_factory=ScanSettings)
     safety: SafetySettings = Field(default_factory=SafetySettings)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)

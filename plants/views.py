@@ -1,6 +1,6 @@
 """A model as a loop sees it from behind a combined input, a split range or a cascade."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Self
 
@@ -65,7 +65,7 @@ class Combined(View):
             x, Names(**{**self.base.combine(x, Names(**real), p), **real}), p
         )
 
-    def value_of(self, state: list[float], real_inputs: list[float]) -> float:
+    def value_of(self, state: Sequence[float], real_inputs: Sequence[float]) -> float:
         return self._to_combined(state, real_inputs, self.base.parameter_vector)[0]
 
     def reach(self, ranges: Mapping[str, tuple[float, float]]) -> tuple[float, float]:
@@ -87,7 +87,7 @@ class SplitRange(Combined):
         parts: Mapping[str, tuple[float, float]],
         ranges: Mapping[str, tuple[float, float]],
     ) -> None:
-        self._parts, self._ranges = parts, ranges
+        self.layout = {name: (parts[name], ranges[name]) for name in parts}
         self._corners = sorted({end for part in parts.values() for end in part})
         span = self._corners[0], self._corners[-1]
         super().__init__(base, "+".join(parts), CombinedInput(tuple(parts), range=span))
@@ -110,15 +110,14 @@ class SplitRange(Combined):
 
     def _positions(self, signal: Expression) -> Formulas:
         positions = {}
-        for name, (start, end) in self._parts.items():
-            low, high = self._ranges[name]
+        for name, ((start, end), (low, high)) in self.layout.items():
             positions[name] = low + (high - low) * _clamp((signal - start) / (end - start))
         return positions
 
     def _travel(self, positions: Formulas) -> Expression:
         return sum(
-            (positions[name] - low) / (high - low) * (self._parts[name][1] - self._parts[name][0])
-            for name, (low, high) in self._ranges.items()
+            (positions[name] - low) / (high - low) * (end - start)
+            for name, ((start, end), (low, high)) in self.layout.items()
         )
 
 

@@ -26,18 +26,24 @@ def _mode(command: Command, scan: "Scan") -> None:
     _position("mode", str(command.value), ("auto", "manual"))
     _refuse_during_a_trip(scan)
     if command.value == "auto":
-        loop.switch("auto", scan.actuators)
+        loop.switch("auto")
         scan.setpoints.start(loop.sensors)
     else:
-        loop.switch("manual", scan.actuators)
+        loop.switch("manual")
 
 
 def _setpoint(command: Command, scan: "Scan") -> None:
     sensor = _position("sensor", command.target, scan.rig.sensors)
+    value = _within(command.value, scan.rig.sensors[command.target].setpoint_range)
+    for outer, outlet in scan.cascades:
+        if outlet.sensor == sensor:
+            if outer.mode != "manual" or outlet.inner.mode != "auto":
+                raise Refusal(f"put {outer.name} in manual and {outlet.inner.name} in auto first")
+            outlet.put([value])
+            return
     if sensor not in scan.setpoints:
         raise Refusal("the rig gives this sensor no setpoint")
-    allowed = scan.rig.sensors[command.target].setpoint_range
-    scan.setpoints.override(sensor, _within(command.value, allowed))
+    scan.setpoints.override(sensor, value)
 
 
 def _output(command: Command, scan: "Scan") -> None:

@@ -17,7 +17,9 @@ from ..config.files import write_whole
 from ..config.text import read_text
 from ..controllers.design.registry import find_designer
 from ..controllers.design.result import DesignError, LoopDesign
-from .rig import LoopPlan, Rig
+from ..plants.views import SplitRange
+from .loop_plan import LoopPlan
+from .rig import Rig
 
 DESIGN_FORMAT = 1
 _log = logging.getLogger("reactorloop")
@@ -167,6 +169,7 @@ def _fingerprint(rig: Rig, plan: LoopPlan) -> str:
             "period": context.period,
             "outputs": context.outputs,
             "inputs": context.inputs,
+            "split": model.layout if isinstance(model, SplitRange) else None,
             "ranges": context.ranges,
             "controller": plan.controller.model_dump(by_alias=True, exclude_defaults=True),
         }

@@ -8,24 +8,13 @@ from typing import Any
 from ..config.document import Document, read_document
 from ..config.errors import InputError, under
 from ..config.profiles import Profile, parse_profile
-from ..config.schema import ActuatorSettings, RigSettings, SensorSettings
-from ..controllers.contract import Controller, ControllerSettings, LoopContext
-from ..controllers.registry import parse_controller
+from ..config.schema import ActuatorSettings, EstimatorSettings, RigSettings, SensorSettings
+from ..controllers.contract import Controller
 from ..plants.model import Model
 from ..plants.registry import find_plant
 from ..plants.tolerances import read_tolerances
 from . import validation
-
-
-@dataclass(frozen=True)
-class LoopPlan:
-    """A loop, with its signals as positions among the rig's sensors and actuators."""
-
-    scans: int  # in one period
-    sensors: list[int]
-    actuators: list[int]
-    controller: ControllerSettings
-    context: LoopContext
+from .loop_plan import LoopPlan, plan_loops
 
 
 @dataclass(frozen=True)
@@ -40,6 +29,7 @@ class Rig:
     watchdog: float
     loops: Mapping[str, LoopPlan]
     profiles: Mapping[str, Profile]  # by sensor
+    estimator: EstimatorSettings | None
     design: Mapping[str, Any] = field(default_factory=dict)  # a design file's content
 
     @property
@@ -87,12 +77,16 @@ def resolve_rig(document: Document) -> Rig:
             true_model = model.changed(settings.simulation.parameters)
         validation.check_signals(settings, model)
         validation.check_loops(settings)
+        validation.check_estimator(settings, model)
         validation.check_simulation(settings, true_model)
         period = validation.scan_period(settings)
         watchdog = validation.watchdog_time(settings, period)
         profiles = {name: _profile(settings, name) for name in settings.setpoints}
-        loops = {name: _plan(settings, name, model, tolerances, period) for name in settings.loops}
-    return Rig(document, settings, model, true_model, period, watchdog, loops, profiles)
+        loops = plan_loops(settings, model, tolerances, period)
+    estimator = settings.estimator
+    if estimator is None and any(plan.needs_estimates for plan in loops.values()):
+        estimator = EstimatorSettings()
+    return Rig(document, settings, model, true_model, period, watchdog, loops, profiles, estimator)
 
 
 def _profile(settings: RigSettings, sensor: str) -> Profile:
@@ -104,27 +98,3 @@ def _profile(settings: RigSettings, sensor: str) -> Profile:
                 problem = f"{value:g} is outside the sensor's setpoint_range, {low:g} to {high:g}"
                 raise InputError(problem, "Change the setpoint or the range.")
     return profile
-
-
-def _plan(
-    settings: RigSettings, name: str, model: Model, tolerances: Mapping[str, float], scan: float
-) -> LoopPlan:
-    loop = settings.loops[name]
-    context = LoopContext(
-        period=loop.period,
-        model=model,
-        outputs=[settings.sensors[sensor].signal for sensor in loop.measures],
-        inputs=[settings.actuators[actuator].signal for actuator in loop.drives],
-        ranges=[settings.actuators[actuator].range for actuator in loop.drives],
-        uncertainty=tolerances,
-    )
-    with under("loops", name, "controller"):
-        controller = parse_controller(loop.controller)
-        controller.check(context)
-    return LoopPlan(
-        scans=round(loop.period / scan),
-        sensors=[list(settings.sensors).index(sensor) for sensor in loop.measures],
-        actuators=[list(settings.actuators).index(actuator) for actuator in loop.drives],
-        controller=controller,
-        context=context,
-    )

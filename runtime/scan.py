@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from .actuators import Actuators
+from .board import Board
 from .commands import Refusal, carry_out
 from .loop import Loop
+from .outlets import link_cascades
 from .rig import Rig
 from .sensors import Sensor
-from .setpoints import Setpoints
 from .signals import HEARTBEAT_LIMIT, SAME_INSTANT, Command, Event, Readings, Sample, scan_time
 
 
@@ -31,9 +31,10 @@ class Scan:
         self._watchdog = watchdog or rig.watchdog
         self._start_in_auto = auto
         self.sensors = [Sensor(n, s, self._hold_for, self.tell) for n, s in rig.sensors.items()]
-        self.actuators = Actuators(list(rig.actuators.values()), rig.period, resolutions)
-        self.setpoints = Setpoints(rig)
-        self.loops = [Loop(n, plan, rig.build_controller(n)) for n, plan in rig.loops.items()]
+        board = self._board = Board(rig, resolutions, self.tell)
+        self.actuators, self.setpoints = board.actuators, board.setpoints
+        self.loops = [Loop(name, rig, board) for name in rig.loops]
+        self.cascades = link_cascades(self.loops)
         self.trip: Event | None = None  # the first cause, latched
         self.cause: tuple[str, str] | None = None  # source and message of a cause that stands now
 
@@ -52,7 +53,7 @@ class Scan:
         time = self._time = scan_time(tick, self.rig.period)
         self._now = now
         if self._tick < 0:
-            self._begin(tick, readings)
+            self._begin(readings)
         else:
             self._elapse(tick, self.actuators.applied(readings.readbacks))
         self._tick = tick
@@ -61,16 +62,20 @@ class Scan:
             self._watch_link(readings.failure)
         values, statuses = readings.values, readings.statuses
         qualities = [s.assess(time, values[i], statuses[i]) for i, s in enumerate(self.sensors)]
+        board = self._board
+        board.observe(values, qualities)
         self.cause = self._find_cause()
         for command in commands:
             self._obey(command)
         if self.cause:
             self.latch(*self.cause)
-        self.setpoints.evaluate()
+        self.setpoints.evaluate(values, qualities)
+        for _, outlet in self.cascades:
+            outlet.follow()
 
         actuators = self.actuators
         if not self.trip:
-            self._control(readings, qualities)
+            self._control(readings)
         if self.trip:
             actuators.demands = actuators.safe[:]
             outputs = actuators.safe
@@ -81,9 +86,20 @@ class Scan:
         events, self._events = self._events, []
         modes = [loop.mode for loop in self.loops]
         setpoints, demands = self.setpoints.values, actuators.demands[:]
+        estimates = list(board.state) if board.estimator else ()
         alarm = self.trip is not None
         return Sample(
-            tick, time, qualities, setpoints, demands, outputs, modes, heartbeat, alarm, events
+            tick,
+            time,
+            qualities,
+            setpoints,
+            demands,
+            outputs,
+            modes,
+            estimates,
+            heartbeat,
+            alarm,
+            events,
         )
 
     def written(self, sample: Sample, failure: str = "") -> None:
@@ -104,29 +120,26 @@ class Scan:
             self.trip = self._events[-1]
             self.setpoints.stop()
             for loop in self.loops:
-                loop.switch("safe", self.actuators)
+                loop.switch("safe")
 
     def unlatch(self) -> None:
         """Leave the trip for manual, with the outputs at their safe values."""
         self.trip = None
         for loop in self.loops:
-            loop.switch("manual", self.actuators)
+            loop.switch("manual")
         self._start_unwatched_profiles()
 
-    def _begin(self, tick: int, readings: Readings) -> None:
+    def _begin(self, readings: Readings) -> None:
         self.actuators.take_over(readings.readbacks)
         starts = zip(self.rig.actuators, readings.readbacks, strict=True)
         for index, (name, found) in enumerate(starts):
             start = self.actuators.written[index]
             if not abs(found - start) <= self.actuators.resolutions[index]:
                 self.tell("warning", name, f"was found at {found:g}, and starts from {start:g}")
-        for _ in range(tick):
-            for loop in self.loops:
-                loop.elapse(self.actuators.written)
         self._start_unwatched_profiles()
         if self._start_in_auto:
             for loop in self.loops:
-                loop.switch("auto", self.actuators)
+                loop.switch("auto")
                 self.setpoints.start(loop.sensors)
 
     def _start_unwatched_profiles(self) -> None:
@@ -137,16 +150,15 @@ class Scan:
     def _elapse(self, tick: int, applied: list[float]) -> None:
         """Bring every model up to `tick`, through any scans that were missed."""
         self.setpoints.elapse(tick - self._tick)
-        if self._now - self._heartbeat_at < self._watchdog:
-            for _ in range(tick - self._tick):
-                for loop in self.loops:
-                    loop.elapse(applied)
-            return
-        # The PLC has held the safe values since its watchdog ran out.
-        expiry = (self._heartbeat_at + self._watchdog) / self.rig.period
+        # Once its watchdog has run out, the PLC holds the safe values.
+        expiry = self._heartbeat_at + self._watchdog
         for passed in range(self._tick, tick):
+            if self._now >= expiry:
+                expired = passed * self.rig.period >= expiry
+                applied = self.actuators.safe if expired else self.actuators.written
             for loop in self.loops:
-                loop.elapse(self.actuators.written if passed < expiry else self.actuators.safe)
+                loop.elapse(applied)
+            self._board.elapse(applied)
 
     def _watch_link(self, read_failure: str) -> None:
         self._read_failure = read_failure
@@ -170,6 +182,9 @@ class Scan:
         for sensor in self.sensors:
             if sensor.cause:
                 return sensor.name, sensor.cause
+        if failure := self._board.estimator_failure:
+            self._board.estimator_failure = ""  # so that the next scan tries again
+            return "estimator", f"the estimator failed: {failure}"
         return None
 
     def _obey(self, command: Command) -> None:
@@ -182,16 +197,16 @@ class Scan:
         else:
             self.tell("command", "operator", words)
 
-    def _control(self, readings: Readings, qualities: list[str]) -> None:
+    def _control(self, readings: Readings) -> None:
         # After a write that may or may not have arrived, no move is known to keep to the rate.
         unsure = readings.failure or self._write_failure
         if unsure:
             self.actuators.hold(range(len(self.actuators.demands)))
         for loop in self.loops:
             if loop.mode == "auto" and unsure:
-                loop.hold(self.actuators)
+                loop.hold()
             elif loop.mode == "auto":
-                loop.control(readings.values, qualities, self.setpoints, self.actuators)
+                loop.control()
             if loop.cause:
                 self.latch(loop.name, loop.cause)
                 loop.cause = ""

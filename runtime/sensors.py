@@ -1,12 +1,9 @@
 """Judges each reading: its quality, its alarms, and whether it is cause for a trip."""
 
 import math
-from collections.abc import Callable
 
 from ..config.schema import SensorSettings
-from .signals import GOOD, SAME_INSTANT
-
-Tell = Callable[[str, str, str], None]  # an event's kind, source and message
+from .signals import GOOD, SAME_INSTANT, Tell
 
 
 class Sensor:

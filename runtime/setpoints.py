@@ -1,25 +1,38 @@
-"""Each sensor's setpoint: its profile on its own clock, or what the operator set."""
+"""Each sensor's setpoint: its profile on its own clock, an outer loop's, or the operator's."""
 
 import math
+from collections import deque
+from collections.abc import Sequence
 
 from .rig import Rig
-from .signals import scan_time
+from .signals import GOOD, Tell, scan_time
 
 
 class Setpoints:
     """`values` and `slopes` are by sensor, and NaN where a sensor has no setpoint."""
 
-    def __init__(self, rig: Rig) -> None:
-        sensors = list(rig.sensors)
+    def __init__(self, rig: Rig, tell: Tell) -> None:
+        self._names = list(rig.sensors)
         self._period = rig.period
-        self._profiles = {sensors.index(name): profile for name, profile in rig.profiles.items()}
+        self._tell = tell
+        self._profiles = {self._names.index(n): profile for n, profile in rig.profiles.items()}
         self._clocks = dict.fromkeys(self._profiles, 0)  # in scans
+        # The holds ahead that wait for their reading: scan, band and value.
+        self._waits = {
+            sensor: deque(
+                (math.ceil(time / rig.period - 1e-9), band, value)
+                for time, band, value in profile.waits
+            )
+            for sensor, profile in self._profiles.items()
+            if profile.waits
+        }
+        self._waiting: set[int] = set()
         self._started: set[int] = set()
         self._overridden: dict[int, float] = {}
         self._held = False
         self._running: set[int] = set()
-        self.values = [math.nan] * len(sensors)
-        self.slopes = [math.nan] * len(sensors)
+        self.values = [math.nan] * len(self._names)
+        self.slopes = [0.0] * len(self._names)
 
     def __contains__(self, sensor: int) -> bool:
         return sensor in self._profiles
@@ -48,11 +61,20 @@ class Setpoints:
         self._overridden.clear()
         self._update_running()
 
+    def drive(self, sensor: int, value: float) -> None:
+        """Set the setpoint of an inner loop, which has no profile."""
+        self.values = self.values[:]
+        self.values[sensor] = value
+
     def elapse(self, scans: int) -> None:
+        # Profiles stay in step: none runs past the point at which one has to wait.
+        for sensor, waits in self._waits.items():
+            if waits and sensor in self._running:
+                scans = min(scans, waits[0][0] - self._clocks[sensor])
         for sensor in self._running:
             self._clocks[sensor] += scans
 
-    def evaluate(self) -> None:
+    def evaluate(self, readings: Sequence[float], qualities: Sequence[str]) -> None:
         # New lists, because samples keep the old ones.
         values, slopes = self.values[:], self.slopes[:]
         for sensor, profile in self._profiles.items():
@@ -61,6 +83,28 @@ class Setpoints:
                 value, slope = self._overridden.get(sensor, value), 0.0
             values[sensor], slopes[sensor] = value, slope
         self.values, self.slopes = values, slopes
+        if self._waits:
+            self._wait_for(readings, qualities)
+
+    def _wait_for(self, readings: Sequence[float], qualities: Sequence[str]) -> None:
+        for sensor, waits in self._waits.items():
+            name, running = self._names[sensor], sensor in self._running
+            while waits and waits[0][0] <= self._clocks[sensor] and sensor not in self._overridden:
+                _, band, value = waits[0]
+                if running and qualities[sensor] == GOOD and abs(readings[sensor] - value) <= band:
+                    waits.popleft()
+                    self._waiting.discard(sensor)
+                    self._tell("recipe", name, f"{name} is within {band:g}; the hold begins")
+                    continue
+                self.values[sensor] = value
+                if running:
+                    self.slopes = [0.0] * len(self.slopes)
+                    if sensor not in self._waiting:
+                        self._waiting.add(sensor)
+                        self._tell(
+                            "recipe", name, f"waiting for {name} to reach {value:g} ± {band:g}"
+                        )
+                break
 
     def _update_running(self) -> None:
         self._running = set() if self._held else self._started - self._overridden.keys()

@@ -1,7 +1,7 @@
 """What goes into a scan, and what comes out. Lists are in the rig's order."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,6 +11,7 @@ HEARTBEAT_LIMIT = 32767  # the largest count; 0 follows it
 SAME_INSTANT = 1e-9  # seconds; sums of periods and delays round differently
 
 Mode = Literal["manual", "auto", "safe"]
+Tell = Callable[[str, str, str], None]  # reports an event's kind, source and message
 
 
 def scan_time(tick: int, period: float) -> float:
@@ -71,6 +72,7 @@ class Sample:
     demands: Sequence[float]  # by actuator, before the limits
     outputs: Sequence[float]  # by actuator: what to write
     modes: Sequence[Mode]  # by loop
+    estimates: Sequence[float]  # of the model's states; empty without an estimator
     heartbeat: int | None  # None if it must not advance
     alarm: bool  # for the PLC's horn or dialler
     events: Sequence[Event]

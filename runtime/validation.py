@@ -1,12 +1,22 @@
 """Checks that span a rig's tables, or need its plant. Each raises InputError."""
 
+import math
 from collections.abc import Iterable
 
 from ..config.errors import InputError, Key, under, unknown
-from ..config.schema import RigSettings
+from ..config.schema import RigSettings, inner_sensor
 from ..plants.model import Model
 
-_RESERVED_NAMES = ("time", "lateness", "true", "heartbeat", "plc_heartbeat", "trip", "alarm")
+_RESERVED_NAMES = (
+    "time",
+    "lateness",
+    "true",
+    "estimate",
+    "heartbeat",
+    "plc_heartbeat",
+    "trip",
+    "alarm",
+)
 _SHORTEST_PERIOD = 1e-4
 
 
@@ -35,23 +45,56 @@ def check_loops(settings: RigSettings) -> None:
     for name in settings.setpoints:
         _require(name, settings.sensors, "sensor", ("setpoints", name))
     drivers: dict[str, str] = {}
+    cascaded = {inner_sensor(loop) for loop in settings.loops.values()}
     for name, loop in settings.loops.items():
         for sensor in loop.measures:
             key = ("loops", name, "measures")
             _require(sensor, settings.sensors, "sensor", key)
             if loop.measures.count(sensor) > 1:
                 raise InputError(f"{sensor!r} is listed twice", "Remove one.", key)
-            if sensor not in settings.setpoints:
+            if sensor not in settings.setpoints and sensor not in cascaded:
                 problem = f"the loop {name!r} has no setpoint"
                 raise InputError(problem, "Add one to [setpoints].", ("setpoints", sensor))
         for actuator in loop.drives:
             key = ("loops", name, "drives")
-            _require(actuator, settings.actuators, "actuator", key)
+            if inner := inner_sensor(loop):
+                _check_cascade(settings, name, inner)
+            else:
+                _require(actuator, settings.actuators, "actuator", key)
             if actuator in drivers:
                 problem = f"the loop {drivers[actuator]!r} already drives {actuator!r}"
                 remedy = "Give each actuator one loop; `false` removes an inherited loop."
                 raise InputError(problem, remedy, key)
             drivers[actuator] = name
+
+
+def _check_cascade(settings: RigSettings, outer: str, sensor: str) -> None:
+    key = ("loops", outer, "drives")
+    _require(sensor, settings.sensors, "sensor", key)
+    if sensor in settings.setpoints:
+        problem = f"the loop {outer!r} drives this setpoint"
+        raise InputError(problem, "Remove it from [setpoints].", ("setpoints", sensor))
+    if not math.isfinite(settings.sensors[sensor].setpoint_range[0]):
+        problem = f"the loop {outer!r} drives this setpoint, and needs limits for it"
+        remedy = "Add `setpoint_range = [lowest, highest]`."
+        raise InputError(problem, remedy, ("sensors", sensor, "setpoint_range"))
+    following: str | None = sensor
+    for _ in settings.loops:
+        inner = [loop for loop in settings.loops.values() if following in loop.measures]
+        if len(inner) != 1:
+            problem = f"{len(inner)} loops measure {following!r}"
+            raise InputError(problem, "A cascade needs exactly one inner loop.", key)
+        if (following := inner_sensor(inner[0])) is None:
+            return
+    raise InputError("the cascade runs in a circle", "End it in a loop with an actuator.", key)
+
+
+def check_estimator(settings: RigSettings, model: Model) -> None:
+    for part in ("initial", "initial_deviation", "process_noise"):
+        for name in getattr(settings.estimator, part, ()):
+            _require(name, model.states, "state", ("estimator", part, name))
+    for name in getattr(settings.estimator, "measurement_noise", ()):
+        _require(name, settings.sensors, "sensor", ("estimator", "measurement_noise", name))
 
 
 def check_simulation(settings: RigSettings, true_model: Model) -> None:

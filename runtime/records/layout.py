@@ -24,6 +24,7 @@ def columns_of(rig: Rig, truth: Sequence[str]) -> list[Column]:
     sensors = {name: sensor.unit for name, sensor in rig.sensors.items()}
     actuators = {name: actuator.unit for name, actuator in rig.actuators.items()}
     state_units = {name: state.unit for name, state in rig.true_model.states.items()}
+    estimates = {n: state.unit for n, state in rig.model.states.items() if rig.estimator}
 
     def each(units: dict[str, str], name: str, stem: str, exported: bool = True) -> list[Column]:
         return [
@@ -42,6 +43,7 @@ def columns_of(rig: Rig, truth: Sequence[str]) -> list[Column]:
         *each(actuators, "{}.output", "output", exported=False),
         *each(actuators, "{}.readback", "readback", exported=False),
         *each(dict.fromkeys(rig.loops, ""), "{}.mode", "mode"),
+        *each(estimates, "estimate.{}", "estimate"),
         Column("lateness", "lateness", "s"),
         Column("scan.clock", "clock", "s", exported=False),
         Column("scan.missed", "missed", exported=False),

@@ -105,6 +105,7 @@ class Recorder:
                 *sample.outputs,
                 *readings.readbacks,
                 *sample.modes,
+                *sample.estimates,
                 lateness,
                 clock,
                 missed,

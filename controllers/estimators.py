@@ -1,0 +1,119 @@
+"""Estimates of the states that no sensor measures: an on-line model, and a Kalman filter."""
+
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
+
+import casadi
+import numpy as np
+
+from ..config.schema import EstimatorSettings
+from ..plants.equations import Compiled
+from ..plants.integrator import Integrator
+from ..plants.model import Model
+from ..plants.views import measured_states
+from .contract import Vector
+
+
+class OnlineModel:
+    """Runs the model beside the plant. A state that a sensor measures takes its reading.
+
+    `signals` gives the model's output for each sensor, in the order of the readings.
+    """
+
+    def __init__(
+        self, settings: EstimatorSettings, model: Model, signals: Mapping[str, str], period: float
+    ) -> None:
+        equations = model.equations
+        self._period = period
+        self._integrator = Integrator(equations.x, equations.u, equations.p, equations.rates)
+        start = [settings.initial.get(name, state.start) for name, state in model.states.items()]
+        self._integrator.load(start, model.start_input, model.parameter_vector)
+        self.state: Sequence[float] = self._integrator.state
+        direct, names = measured_states(model), list(model.states)
+        self._measured = {
+            sensor: names.index(direct[signal])
+            for sensor, signal in enumerate(signals.values())
+            if signal in direct
+        }
+        # Each delay as whole periods and a share of one.
+        delays = [divmod(model.delay(name) / period, 1.0) for name in model.inputs]
+        self._lines: list[deque[float]] = [deque(maxlen=int(whole) + 2) for whole, _ in delays]
+        self._shares = [share for _, share in delays]
+        self._switches = sorted({*self._shares, 0.0, 1.0})
+
+    def advance(self, inputs: Vector) -> None:
+        """Move one period on, with all the model's inputs held. Raises IntegrationError."""
+        for line, value in zip(self._lines, inputs, strict=True):
+            line.extend([value] * (1 if line else line.maxlen or 1))
+        for index, begin in enumerate(self._switches[:-1]):
+            for input, line in enumerate(self._lines):
+                self._integrator.inputs[input] = line[begin >= self._shares[input]]
+            self._integrator.advance((self._switches[index + 1] - begin) * self._period)
+
+    def correct(self, readings: Mapping[int, float]) -> None:
+        """Take in the good readings, by their sensor's position."""
+        for sensor, state in self._measured.items():
+            if sensor in readings:
+                self._integrator.state[state] = readings[sensor]
+
+
+class ExtendedKalmanFilter(OnlineModel):
+    """Corrects every state of the on-line model, by as much as its uncertainty warrants."""
+
+    def __init__(
+        self, settings: EstimatorSettings, model: Model, signals: Mapping[str, str], period: float
+    ) -> None:
+        super().__init__(settings, model, signals, period)
+        x, u, p = model.equations.x, model.equations.u, model.equations.p
+        self._parameters = model.parameter_vector
+        self._dynamics = Compiled(
+            [x, u, p], [casadi.vec(casadi.jacobian(model.equations.rates, x).T)]
+        )
+        self._sensors = {}
+        for sensor, (name, signal) in enumerate(signals.items()):
+            if name in settings.measurement_noise:
+                output = casadi.SX(model.equations.outputs[signal])
+                predicted = Compiled([x, p], [output, casadi.gradient(output, x)])
+                self._sensors[sensor] = predicted, settings.measurement_noise[name] ** 2
+
+        def variances(deviations: Mapping[str, float]) -> np.ndarray:
+            return np.diag([deviations.get(name, 0.0) ** 2 for name in model.states])
+
+        self._covariance = variances(settings.initial_deviation)
+        self._process_noise = variances(settings.process_noise) * period
+        self._identity = np.eye(len(model.states))
+        self._floors = [state.at_least for state in model.states.values()]
+
+    def advance(self, inputs: Vector) -> None:
+        from scipy.linalg import expm
+
+        super().advance(inputs)
+        A = self._dynamics(self.state, self._integrator.inputs, self._parameters)
+        with np.errstate(all="ignore"):
+            transition = expm(np.reshape(A, self._identity.shape) * self._period)
+            covariance = transition @ self._covariance @ transition.T + self._process_noise
+        if not np.isfinite(covariance).all():
+            raise ArithmeticError("the filter's covariance is not finite")
+        self._covariance = covariance
+
+    def correct(self, readings: Mapping[int, float]) -> None:
+        state = self._integrator.state
+        # One sensor at a time, which lets a bad one be left out.
+        for sensor, (predict, variance) in self._sensors.items():
+            if sensor not in readings:
+                continue
+            predicted, *slopes = predict(state, self._parameters)
+            shared = self._covariance @ slopes
+            gain = shared / (shared @ slopes + variance)
+            changes = (gain * (readings[sensor] - predicted)).tolist()
+            if not math.isfinite(sum(changes)):
+                raise ArithmeticError("the filter's correction is not finite")
+            for index, change in enumerate(changes):
+                state[index] = max(state[index] + change, self._floors[index])
+            # Joseph's form stays positive definite under rounding.
+            kept = self._identity - np.outer(gain, slopes)
+            self._covariance = kept @ self._covariance @ kept.T + variance * np.outer(gain, gain)
+
+
+ESTIMATORS = {"model": OnlineModel, "ekf": ExtendedKalmanFilter}
