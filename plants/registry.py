@@ -1,14 +1,18 @@
 """The bundled plants, by the name that a rig gives as `model`."""
 
 from ..config.errors import unknown
+from .consecutive_batch import ConsecutiveBatch
 from .dead_time import DeadTime
 from .model import Model
+from .pmma import Pmma
 from .van_de_vusse import VanDeVusse
 from .van_de_vusse_direct import VanDeVusseDirect
 
 PLANTS: dict[str, type[Model]] = {
     "van-de-vusse": VanDeVusse,
     "van-de-vusse-direct": VanDeVusseDirect,
+    "pmma": Pmma,
+    "consecutive-batch": ConsecutiveBatch,
     "dead-time": DeadTime,
 }
 
