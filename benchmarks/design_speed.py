@@ -58,7 +58,7 @@ def compare_on_column(rounds: int) -> bool:
 
 def time_design_command(rounds: int) -> bool:
     """Time the whole command, start-up included, on a copy of the rig so no cache is touched."""
-    command = [sys.executable, "-c", "from reactorloop.runtime.cli import main; main()", "design"]
+    command = [sys.executable, "-m", "reactorloop.runtime.cli", "design"]
     with tempfile.TemporaryDirectory() as folder:
         rig = Path(folder, "cstr-mu-copy.toml")
         rig.write_text('format = 1\nextends = "cstr-mu"\n', encoding="utf-8")

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..contract import LoopContext
-from ..discretization import StateSpace
 from ..mu import HinfSettings, MuSettings
 from ..state_space import anti_windup_gain
 from .dk_iteration import dk_iteration
@@ -15,6 +14,7 @@ from .lti import Reals, Response, System, evaluate
 from .mu_evidence import approximation_warnings, charts, verdict
 from .mu_obstacles import obstacles, require_independent_inputs, unreachable
 from .mu_problem import MuProblem
+from .paired_anti_windup import paired_anti_windup
 from .reduction import reduce_order
 from .result import DesignError, LoopDesign
 from .robustness import Robustness, analyse
@@ -41,7 +41,7 @@ def design(settings: HinfSettings, loop: LoopContext) -> LoopDesign:
         full, problem.nominal * lags, problem.frequencies(20), settings.max_states
     )
     sampled = SampledLoop(problem.nominal, problem.delays, reduced, loop.period)
-    if not sampled.is_stable():
+    if not sampled.is_stable(sampled.controller):
         advice = "Shorten the period, lower the bandwidth, or raise `effort`."
         problem_found = f"Sampled every {loop.period:g} s, the controller is not stabilizing."
         raise DesignError(" ".join([problem_found, *(reasons or [advice])]))
@@ -54,7 +54,7 @@ def design(settings: HinfSettings, loop: LoopContext) -> LoopDesign:
         "method": method,
         "full_order": full.nstates,
         "order": reduced.nstates,
-        **_law(problem.unscaled(sampled.controller), loop),
+        **_law(problem, sampled, loop),
     }
     warnings = unreachable(loop, settings.box)
     warnings += approximation_warnings(problem, sampled)
@@ -111,10 +111,14 @@ def _margins(problem: MuProblem, found: Robustness) -> dict[str, Any]:
     }
 
 
-def _law(controller: StateSpace, loop: LoopContext) -> dict[str, Any]:
-    try:
-        gain = anti_windup_gain(controller, [high - low for low, high in loop.ranges])
-    except ValueError as error:
-        raise DesignError(f"Anti-windup is impossible: {error}. Lower `max_states`.") from None
+def _law(problem: MuProblem, sampled: SampledLoop, loop: LoopContext) -> dict[str, Any]:
+    controller = problem.unscaled(sampled.controller)
+    if (paired := paired_anti_windup(sampled)) is not None:
+        gain = paired / problem.input_scales
+    else:
+        try:
+            gain = anti_windup_gain(controller, [high - low for low, high in loop.ranges])
+        except ValueError as error:
+            raise DesignError(f"Anti-windup is impossible: {error}. Lower `max_states`.") from None
     matrices = {key: np.asarray(getattr(controller, key)).tolist() for key in "ABCD"}
     return {"discrete": {**matrices, "period": loop.period}, "anti_windup": gain.tolist()}

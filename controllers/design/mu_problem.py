@@ -18,6 +18,7 @@ from .uncertainty import uncertainty_model
 
 # |exp(−jωθ) − 1| stays below the gain of θs/(θs/3.465 + 1) at every frequency.
 _DELAY_COVER = 3.465
+_PADE_ORDER = 5
 
 
 class MuProblem:
@@ -74,7 +75,7 @@ class MuProblem:
         """Return a rational stand-in for the dead times and the hold's half period."""
         lags = []
         for delay in self.delays:
-            unit_delay = control.tf(*control.pade(1.0, 3 if delay else 1))
+            unit_delay = control.tf(*control.pade(1.0, _PADE_ORDER if delay else 1))
             lags.append(faster(control.ss(unit_delay), 1 / (delay + self.period / 2)))
         return diagonal(*lags)
 
@@ -86,7 +87,7 @@ class MuProblem:
         problem = sensitivity_problem(
             plant * diagonal(*channels, self.lags()),
             diagonal(*[self.synthesis_weight] * outputs),
-            static(self.settings.effort * np.eye(inputs)),
+            diagonal(*map(self._effort, self.delays)),
         )
         return problem, [*blocks, Block.full(outputs, outputs + inputs)]
 
@@ -103,12 +104,17 @@ class MuProblem:
         z = np.pad(zw, ((0, 0), (0, 0), (0, outputs))) + zu @ drive @ error
         return np.concatenate([z, evaluate(self.performance, 1j * frequencies) * error], axis=1)
 
-    def unscaled(self, controller: StateSpace) -> StateSpace:
+    def unscaled(self, controller: System) -> StateSpace:
         """Return a controller in the rig's units."""
         into, out = 1 / self.output_scales, self.input_scales[:, None]
         return StateSpace(
             controller.A, controller.B * into, out * controller.C, out * controller.D * into
         )
+
+    def _effort(self, delay: float) -> System:
+        """Beyond 1/delay the weight rises, so the loop is quiet where Padé's stand-in fails."""
+        rising = control.tf([delay, 1], [delay / 30, 1]) if delay else 1.0
+        return balanced(static(np.r_[self.settings.effort]) * rising)
 
     def _weight(self, weight: Weight) -> System:
         given = StateSpace.from_transfer_function(*weight.polynomials())

@@ -39,7 +39,8 @@ class SampledLoop:
         plant = (newer + older / z[:, None, None]) / z[:, None, None] ** self._whole_periods
         return np.asarray(plant @ evaluate(self.controller, z), complex)
 
-    def is_stable(self) -> bool:
+    def is_stable(self, controller: System) -> bool:
+        """Whether the sampled plant is stable under a discrete controller."""
         lines = []
         for length in self._whole_periods.astype(int) + 1:
             taps = np.eye(length + 1)[-2:]  # over the present input and those before it
@@ -47,4 +48,4 @@ class SampledLoop:
             lines.append(control.ss(*line, self._period))
         by_input = np.arange(self._plant.ninputs).reshape(2, -1).T.ravel().tolist()
         plant = self._plant[:, by_input] * control.append(*lines)
-        return bool(abs(control.feedback(plant, self.controller).poles()).max() < 1)
+        return bool(abs(control.feedback(plant, controller).poles()).max() < 1)
