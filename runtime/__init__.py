@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from .records.export import export_events as export_events
     from .records.export import export_samples as export_samples
     from .records.run_file import RunFile as RunFile
+    from .reports.designs import design_report as design_report
+    from .reports.runs import report as report
     from .rig import Rig as Rig
     from .rig import load_rig as load_rig
     from .rungs import simulate as simulate
@@ -34,9 +36,11 @@ _HOMES = {
     "bundled_rigs": "..config.bundled",
     "copy_rig": "..config.bundled",
     "design": ".designs",
+    "design_report": ".reports.designs",
     "export_events": ".records.export",
     "export_samples": ".records.export",
     "load_rig": ".rig",
+    "report": ".reports.runs",
     "simulate": ".rungs",
 }
 __all__ = list(_HOMES)

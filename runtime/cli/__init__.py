@@ -22,6 +22,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "design": designing.design,
     "sim": running.sim,
     "export": records.export,
+    "report": records.report,
 }
 for name, command in _COMMANDS.items():
     app.command(name)(explained(command))

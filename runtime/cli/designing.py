@@ -19,6 +19,7 @@ def design(
 ) -> None:
     """Design the rig's controllers offline, and verify that they are robust."""
     from .. import designs
+    from ..reports.designs import design_report
 
     result = designs.design(open_rig(rig, assignments), out=out)
     tell = say if as_json else print
@@ -27,11 +28,14 @@ def design(
         for sentence in (*loop.verdict, *(f"Warning: {warning}" for warning in loop.warnings)):
             tell(f"  {sentence}")
     tell(f"Design: {result.path}" if result.path else "Every setting is given: nothing to design.")
+    report = design_report(result) if result.path else None
+    if report:
+        tell(f"Report: {report}")
     if as_json:
         loops = {
             name: {**loop.figures, "met": bool(loop.met), "warnings": list(loop.warnings)}
             for name, loop in result.loops.items()
         }
-        print_json({"design": result.path, "met": result.met, "loops": loops})
+        print_json({"design": result.path, "report": report, "met": result.met, "loops": loops})
     if not result.met:
         raise typer.Exit(FAILED)

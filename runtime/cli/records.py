@@ -8,8 +8,10 @@ from typing import Annotated
 import typer
 
 from ...config.errors import InputError
+from .common import JsonOption, print_json, say
 
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run file.")]
+OpenOption = Annotated[bool, typer.Option("--open", help="Show the page in a browser.")]
 
 
 def export(
@@ -37,3 +39,30 @@ def export(
         except OSError as error:
             problem = f"cannot be written ({error.strerror})"
             raise InputError(problem, "Choose another --out.", file=str(out)) from None
+
+
+def report(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Run files to overlay.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default beside the first run.")
+    ] = None,
+    show: OpenOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Write one offline HTML file with trends, events and error figures."""
+    from ..reports import runs as reports
+
+    path = reports.report(runs, out)
+    if as_json:
+        print_json({"report": path})
+    else:
+        print(f"Report: {path}")
+    if show:
+        open_page(path)
+
+
+def open_page(path: Path) -> None:
+    from ..reports.browser import open_in_browser
+
+    if not open_in_browser(path):
+        say(f"There is no graphical browser here. Open {path.resolve()} in one.")

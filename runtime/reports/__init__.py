@@ -1,0 +1,1 @@
+"""Offline HTML pages about runs, designs and fits."""

@@ -1,0 +1,190 @@
+"""The report of one run, or of several overlaid."""
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from ...config.durations import describe
+from ...config.errors import InputError
+from ..records.run_file import RunFile
+from .digest import Digest
+from .page import Page, beside, check_replaceable, rounded
+from .trends import ABNORMAL_EVENTS, Trends
+
+# Plotly takes 5 MB and a point 22 bytes, so these keep a report under 10 MB.
+_MOST_POINTS = 150_000
+_MOST_POINTS_OF_A_SIGNAL = 10_000
+_MOST_EVENTS = 500
+_MOST_RIG_KEYS = 400
+
+PathLike = str | os.PathLike[str]
+
+
+def report(runs: PathLike | Sequence[PathLike], out: PathLike | None = None) -> Path:
+    """Write one offline HTML file about run files, live or ended, and return its path.
+
+    By default it goes beside the first run. Raises InputError.
+    """
+    paths = [Path(run) for run in ([runs] if isinstance(runs, str | os.PathLike) else runs)]
+    if not paths:
+        raise InputError("there is no run to report", "Give at least one run file.")
+    with ExitStack() as stack:
+        files = [stack.enter_context(RunFile(path)) for path in paths]
+        path = Path(out) if out else beside(paths[0], ".overlay.html" if paths[1:] else ".html")
+        check_replaceable(path)
+        signals = sum(column.exported for file in files for column in file.columns.values())
+        points = max(min(_MOST_POINTS // signals, _MOST_POINTS_OF_A_SIGNAL), 50)
+        digests = [
+            Digest(file, label, points, max(_MOST_EVENTS // len(files), 5))
+            for file, label in zip(files, _labels(files), strict=True)
+        ]
+    page = Page(" · ".join(digest.label for digest in digests))
+    trends = Trends(digests)
+    for digest in digests:
+        _outcome(page, digest, f"{digest.label}: " if paths[1:] else "")
+    _errors(page, digests)
+    if any(digest.scans for digest in digests):
+        page.heading("Trends")
+        trends.draw(page)
+        page.paragraph(_how_to_read(digests), "note")
+    _events(page, digests)
+    _timing(page, digests)
+    if any(digest.scans for digest in digests):
+        trends.draw_unmeasured(page)
+    _provenance(page, digests)
+    return page.write(path)
+
+
+def _labels(files: list[RunFile]) -> list[str]:
+    """Return the shortest names that tell the runs apart."""
+    for labels in ([file.name for file in files], [file.path.stem for file in files]):
+        if len(set(labels)) == len(files):
+            return labels
+    return [f"{file.path.stem} ({number})" for number, file in enumerate(files, start=1)]
+
+
+def _outcome(page: Page, run: Digest, prefix: str) -> None:
+    trips = run.event_counts["trip"]
+    length = f"{run.scans:,} scans in {describe(run.end)}" if run.scans else "No scans"
+    missed = f"{run.counts['scan.missed']:,} missed"
+    page.paragraph(f"{prefix}{length}, {missed}, {trips or 'no'} trip{'s' * (trips != 1)}.")
+    if "ended" not in run.about:
+        problem = "The record has no end: the run was still going, or it was killed."
+        page.paragraph(prefix + problem, "warning")
+    for kind in ABNORMAL_EVENTS:
+        if first := next((event for event in run.events if event.kind == kind), None):
+            what = f"First {kind}" if run.event_counts[kind] > 1 else kind.capitalize()
+            cause = f"{first.source}: {first.message:.400}"
+            page.paragraph(f"{prefix}{what} at {_clock(first.time)}. {cause}", "failure")
+
+
+def _table(
+    page: Page, runs: list[Digest], header: list[str], rows: list[list[Any]], **options: Any
+) -> None:
+    """Add a table whose rows start with their run's label, which a single run does without."""
+    first = 0 if len(runs) > 1 else 1
+    page.table(["run", *header][first:], (row[first:] for row in rows), **options)
+
+
+def _errors(page: Page, runs: list[Digest]) -> None:
+    rows = []
+    for run in runs:
+        for name, figures in run.figures.items():
+            sensor = run.settings.sensors[name]
+            sizes = [
+                f"{rounded(figures[key])} {sensor.unit}" for key in ("max_error", "rms", "iae")
+            ]
+            basis = "true value" if f"true.{sensor.signal}" in run.units else "good readings"
+            bad = f"{run.counts[f'{name}.quality']:,}"
+            rows.append([run.label, name, *sizes[:2], sizes[2] + "·s", basis, bad])
+    if rows:
+        page.heading("Error against the setpoint")
+        header = ["sensor", "largest", "RMS", "integral (IAE)", "taken of", "bad readings"]
+        _table(page, runs, header, sorted(rows, key=lambda row: row[1]))
+
+
+def _how_to_read(runs: list[Digest]) -> str:
+    text = (
+        "Drag to zoom, and double-click to go back. A bad reading is a gap. The true value and "
+        "the demand are drawn where they differ from the reading and from the output."
+    )
+    if (group := max(run.group for run in runs)) > 1:
+        text += (
+            f" Of every {group:,} scans the first, lowest, highest and last value is drawn, so no "
+            "spike is lost; `reactorloop export` gives every scan."
+        )
+    return text
+
+
+def _events(page: Page, runs: list[Digest]) -> None:
+    page.heading("Events")
+    for run in runs:
+        if (total := run.event_counts.total()) > len(run.events):
+            kinds = ", ".join(f"{count:,} {kind}" for kind, count in run.event_counts.items())
+            page.paragraph(
+                f"{run.label} has {total:,} events ({kinds}). Only {len(run.events)} are shown, "
+                "trips first; `reactorloop export --events` gives them all.",
+                "warning",
+            )
+    events = sorted(((e, run) for run in runs for e in run.events), key=lambda pair: pair[0].time)
+    if not events:
+        page.paragraph("None.")
+        return
+    _table(
+        page,
+        runs,
+        ["time", "kind", "source", "message"],
+        [[run.label, _clock(e.time), e.kind, e.source, e.message] for e, run in events],
+        abnormal=(row for row, (event, _) in enumerate(events) if event.kind in ABNORMAL_EVENTS),
+        folded_under=f"{len(events)} events" if len(events) > 25 else "",
+    )
+
+
+def _timing(page: Page, runs: list[Digest]) -> None:
+    page.heading("Timing")
+    rows = []
+    for run in runs:
+        counted = ("scan.missed", "scan.read_failure", "scan.write_failure")
+        late = ["–"] * 3
+        if run.scans and run.series["lateness"].finite.any():
+            late = [f"{round(1e3 * run.lateness_within(s), 2):g} ms" for s in (0.5, 0.99, 1.0)]
+        counts = [f"{count:,}" for count in (run.scans, *(run.counts[name] for name in counted))]
+        rows.append([run.label, describe(run.period), *counts, *late])
+    header = ["period", "scans", "missed", "failed reads", "failed writes"]
+    _table(page, runs, [*header, "median lateness", "99 % within", "latest"], rows)
+
+
+def _provenance(page: Page, runs: list[Digest]) -> None:
+    page.heading("What was run")
+    for run in runs:
+        if len(runs) > 1:
+            page.heading(run.label, 3)
+        shown_elsewhere = ("rig", "design", "period", "scans", "missed", "scan")
+        facts = {"file": str(run.path)}
+        for name, fact in run.about.items():
+            if name not in shown_elsewhere and fact is not None:
+                parts = fact.items() if isinstance(fact, dict) else [("", fact)]
+                facts[name] = ", ".join(f"{part} {value}".strip() for part, value in parts)
+        page.table([], facts.items())
+        for part, title in (("rig", "The rig, as resolved"), ("design", "The design")):
+            if keys := list(_flattened(run.about.get(part) or {})):
+                most = max(_MOST_RIG_KEYS * 4 // max(len(runs), 4), 1)
+                more = [("…", f"and {len(keys) - most} more keys")] if keys[most:] else []
+                page.table([], keys[:most] + more, folded_under=title)
+
+
+def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, json.dumps(value, ensure_ascii=False)
+
+
+def _clock(seconds: float) -> str:
+    minutes, milliseconds = divmod(round(1e3 * seconds), 60_000)
+    second = f"{milliseconds / 1e3:06.3f}".rstrip("0").rstrip(".")
+    return f"{minutes // 60}:{minutes % 60:02}:{second}"
