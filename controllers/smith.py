@@ -2,28 +2,63 @@
 
 import math
 from collections import deque
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from ..config.errors import InputError
-from ..plants.linearization import Matrix, linearize
+from ..config.settings import Number
 from .contract import Controller, ControllerSettings, Known, LoopContext, PositiveTime, Vector
 from .discretization import StateSpace
+from .smith_process import Complex, Process, Real
+
+
+def _reachable(peak: float) -> float:
+    if peak <= 1:
+        raise ValueError(
+            f"no controller keeps the peak at {peak:g}: sensitivity tends to 1 at high frequency, "
+            "and a delay lifts it above that. Give more than 1; 2 is usual"
+        )
+    return peak
 
 
 class SmithSettings(ControllerSettings):
     """A Smith predictor for a stable process with dead time."""
 
-    filter_time: PositiveTime = Field(alias="lambda")
+    filter_time: PositiveTime | None = Field(None, alias="lambda")  # wins over `method`
+    method: Literal["regions", "multiplicative", "quick", "optimized"] = "regions"
+    max_peak: Annotated[Number, AfterValidator(_reachable)] = 2.0  # of the sensitivity
+    bandwidth_time: PositiveTime | None = None  # `a` in the weight of eq. 18
+
+    @property
+    def needs_design(self) -> bool:
+        return self.filter_time is None
+
+    def check(self, loop: LoopContext) -> None:
+        _nominal_process(loop)
 
     def build(self, loop: LoopContext) -> Controller:
-        loop.require_single("smith")
-        model, (input,), (output,) = loop.model, loop.inputs, loop.outputs
-        numerator, denominator = linearize(model).transfer_function(
-            list(model.equations.outputs).index(output), list(model.inputs).index(input)
+        if self.filter_time is not None:
+            return Smith(_nominal_process(loop), self.filter_time, loop.period)
+        # Method D moves the model, so the design's own is the one to run.
+        stored, filter_time = loop.design["model"], float(loop.design["lambda"])
+        numerator, denominator = (
+            np.array(stored[key], float) for key in ("numerator", "denominator")
         )
-        return Smith(numerator, denominator, model.delay(input), self.filter_time, loop.period)
+        process = Process(numerator, denominator, float(stored["delay"]))
+        if process.flaw or not (0 < filter_time < math.inf and 0 <= process.delay < math.inf):
+            raise ValueError("its lambda or its model cannot be run")
+        return Smith(process, filter_time, loop.period)
+
+
+def _nominal_process(loop: LoopContext) -> Process:
+    loop.require_single("smith")
+    process = Process.of(loop.model, loop.outputs[0], loop.inputs[0])
+    if process.flaw:
+        remedy = "Check the plant, or choose another controller."
+        raise InputError(f"the process {process.flaw}", remedy, ("type",))
+    return process
 
 
 class Smith(Controller):
@@ -33,32 +68,17 @@ class Smith(Controller):
     state, it also makes up at the speed of λ for what a limit withheld.
     """
 
-    def __init__(
-        self,
-        numerator: Matrix,
-        denominator: Matrix,
-        delay: float,
-        filter_time: float,
-        period: float,
-    ) -> None:
-        _check_process(numerator, denominator)
-        # Counting time in periods keeps the matrices well scaled.
-        powers = period ** np.arange(len(denominator))
-        model = StateSpace.from_transfer_function(
-            numerator * powers[-len(numerator) :], denominator * powers
-        )
+    def __init__(self, process: Process, filter_time: float, period: float) -> None:
+        model = process.in_periods(period)
         sampled = model.zero_order_hold(1.0)
-        zeros = np.roots(numerator) * period
-        filter_poles = [-period / filter_time] * (len(denominator) - len(numerator))
-        # A right-half-plane zero cannot be cancelled; its mirror image leaves the all-pass p_A.
-        feedback = _place(sampled, np.r_[-abs(zeros.real) + 1j * zeros.imag, filter_poles])
+        feedback = _place(sampled, process.placed_poles(filter_time) * period)
 
         self._at_rest = -np.linalg.solve(model.A, model.B[:, 0])
-        self._process_gain = float(numerator[-1] / denominator[-1])
+        self._process_gain = process.gain
         self._feedforward = float(1 + feedback @ self._at_rest) / self._process_gain
         # The delayed output at a sample is the delay-free one part of the way through a period.
-        self._lookback = math.floor(delay / period) + 1
-        partial = model.zero_order_hold(self._lookback - delay / period)
+        self._lookback = math.floor(process.delay / period) + 1
+        partial = model.zero_order_hold(self._lookback - process.delay / period)
         step = np.c_[sampled.A, sampled.B]
         self._step = np.vstack([step, feedback @ step, model.C @ np.c_[partial.A, partial.B]])
         self._feedback_at_rest = float(feedback @ self._at_rest)
@@ -89,20 +109,7 @@ class Smith(Controller):
             self._delayed.extend([self._process_gain * applied] * self._lookback)
 
 
-def _check_process(numerator: Matrix, denominator: Matrix) -> None:
-    zeros = np.roots(numerator)
-    if (np.roots(denominator).real >= 0).any():
-        problem = "a Smith predictor needs a stable process, and this one is unstable or integrates"
-    elif not numerator[-1]:
-        problem = "the process has no steady gain from this actuator to this sensor"
-    elif (abs(zeros.real) <= 1e-9 * abs(zeros)).any():
-        problem = "the process has a zero on the imaginary axis, which cannot be inverted"
-    else:
-        return
-    raise InputError(problem, "Check the plant, or choose another controller.", ("type",))
-
-
-def _place(sampled: StateSpace, poles: Matrix) -> Matrix:
+def _place(sampled: StateSpace, poles: Complex) -> Real:
     """Return the state feedback for continuous `poles`, in 1/period, by Ackermann's formula.
 
     Working on A − I keeps the digits of modes that are slow beside the period.

@@ -62,10 +62,11 @@ class Process:
     def zeros(self) -> Complex:
         return np.roots(self.numerator).astype(np.complex128)
 
-    @cached_property
-    def mirrored_zeros(self) -> Complex:
-        """A right-half-plane zero cannot be cancelled; its mirror image leaves the all-pass p_A."""
-        return np.asarray(-np.abs(self.zeros.real) + 1j * self.zeros.imag, np.complex128)
+    def placed_poles(self, filter_time: float) -> Complex:
+        """Return the poles of the IMC controller q = p_M⁻¹/(λs + 1)ⁿ."""
+        # A right-half-plane zero cannot be cancelled; its mirror image leaves the all-pass p_A.
+        mirrored = -np.abs(self.zeros.real) + 1j * self.zeros.imag
+        return np.append(mirrored, [-1 / filter_time] * self.relative_degree)
 
     def response(self, omega: Real) -> Complex:
         s = 1j * omega

@@ -10,6 +10,7 @@ from .result import LoopDesign
 DESIGNERS: dict[str, str] = {
     "mu": "mu_design",
     "hinf": "mu_design",
+    "smith": "smith_design",
 }
 
 

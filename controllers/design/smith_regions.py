@@ -54,9 +54,8 @@ class Regions:
 
     def imc_controller(self, omega: Real) -> Complex:
         s, model = 1j * omega, self.model
-        mirrored = model.numerator[-1] * np.prod(1 - s / model.mirrored_zeros[:, None], axis=0)
-        inverse = np.polyval(model.denominator, s) / mirrored
-        return np.asarray(inverse / (self.filter_time * s + 1) ** model.relative_degree)
+        lags = np.prod(1 - s / model.placed_poles(self.filter_time)[:, None], axis=0)
+        return np.asarray(np.polyval(model.denominator, s) / (model.numerator[-1] * lags))
 
     def paths(self, omega: Real) -> tuple[Complex, Complex]:
         """Return 1 − h, and a row of q p for each member."""

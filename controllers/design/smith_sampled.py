@@ -94,9 +94,7 @@ class _AtOneDelay(Regions):
         self._held_model, self._held_members = model, members
 
     def paths(self, omega: Real) -> tuple[Complex, Complex]:
-        model = self.model
-        filter_poles = np.full(model.relative_degree, -1 / self.filter_time)
-        placed = np.concatenate([model.mirrored_zeros, filter_poles])
+        model, placed = self.model, self.model.placed_poles(self.filter_time)
         # The law's state feedback moves the model's poles, and its feedforward keeps the gain.
         q = self._factors(omega, model.poles) / self._factors(omega, placed) / model.gain
         h = q * self._held_model.responses(omega, model.delay)[0]
