@@ -1,7 +1,7 @@
 """What the loop asks of a controller, and what it tells it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
@@ -28,6 +28,18 @@ class Known:
 
 
 @dataclass(frozen=True)
+class LoopRecord:
+    """A loop's past, for a designer: a row for each scan, in the terms of `Known`."""
+
+    source: str  # to show to the user
+    period: float  # seconds between rows
+    setpoints: list[Vector] = field(default_factory=list)
+    readings: list[Vector] = field(default_factory=list)  # NaN where bad or missed
+    estimates: list[Vector] = field(default_factory=list)
+    inputs: list[Vector] = field(default_factory=list)  # as applied from that row until the next
+
+
+@dataclass(frozen=True)
 class LoopContext:
     """The loop for which a controller is built.
 
@@ -41,6 +53,8 @@ class LoopContext:
     ranges: Sequence[tuple[float, float]]  # of the actuators
     uncertainty: Mapping[str, float] = field(default_factory=dict)  # ± absolute, by parameter
     design: Mapping[str, Any] = field(default_factory=dict)  # what the offline design stored
+    # For a designer only. It reads the `design_run`, or else simulates the rig with trial figures.
+    record: Callable[[Mapping[str, Any]], LoopRecord] | None = None
 
     def require_single(self, controller: str) -> None:
         """Raises InputError unless the loop has one sensor and one actuator."""
@@ -88,6 +102,16 @@ class ControllerSettings(Settings, ABC):
     def needs_design(self) -> bool:
         """Whether `build` takes its coefficients from an offline design."""
         return False
+
+    @property
+    def needs_record(self) -> bool:
+        """Whether the designer calls `LoopContext.record`."""
+        return False
+
+    @property
+    def design_run(self) -> str | None:
+        """The table's `run_file`, if the design takes its data from one."""
+        return None
 
     @property
     def needs_estimates(self) -> bool:

@@ -6,6 +6,7 @@ import logging
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,9 +16,11 @@ from platformdirs import user_cache_path
 from ..config.errors import InputError, under
 from ..config.files import write_whole
 from ..config.text import read_text
+from ..controllers.contract import LoopRecord
 from ..controllers.design.registry import find_designer
 from ..controllers.design.result import DesignError, LoopDesign
 from ..plants.views import SplitRange
+from . import design_data
 from .loop_plan import LoopPlan
 from .rig import Rig
 
@@ -64,6 +67,9 @@ def stored_design(rig: Rig, file: str | os.PathLike[str] | None = None) -> Rig:
     if not _fits(rig, content):
         problem = f"the design is stale: the plant or a loop has changed since {path} was made"
         raise InputError(problem, remedy, file=label)
+    if changed := _changed_data(rig, content):
+        problem = f"the design is stale: the data in {changed} has changed since {path} was made"
+        raise InputError(problem, remedy, file=label)
     return _with_design(rig, content, path)
 
 
@@ -74,11 +80,11 @@ def designed(rig: Rig) -> Rig:
     beside, cached = _beside(rig), _cached(rig)
     state = "missing"
     if beside and beside.exists():
-        if _fits(rig, content := _read(beside)):
+        if _fits(rig, content := _read(beside)) and not _changed_data(rig, content):
             return _with_design(rig, content, beside)
         state = "stale"
     try:
-        if _fits(rig, content := _read(cached)):
+        if _fits(rig, content := _read(cached)) and not _changed_data(rig, content):
             if beside:
                 _log.info("The design is %s; using the one in the cache.", state)
             return _with_design(rig, content, cached)
@@ -95,12 +101,17 @@ def designed(rig: Rig) -> Rig:
 
 def _design_loops(rig: Rig) -> tuple[dict[str, LoopDesign], dict[str, Any]]:
     fingerprints = _fingerprints(rig)
-    loops = {}
-    for name in fingerprints:
+    loops: dict[str, LoopDesign] = {}
+    data = {}
+    # A simulation needs the other loops' designs.
+    for name in sorted(fingerprints, key=lambda name: _is_tuned_by_simulation(rig, name)):
         plan = rig.loops[name]
+        context = replace(plan.context, record=partial(_record, rig, name, loops))
         try:
             with rig.document.blamed(), under("loops", name, "controller"):
-                loops[name] = find_designer(plan.controller.type)(plan.controller, plan.context)
+                loops[name] = find_designer(plan.controller.type)(plan.controller, context)
+            if path := design_data.run_path(rig, name):
+                data[name] = design_data.data_digest(rig, name, path)
         except DesignError as error:
             raise DesignError(f"{rig.name}: loops.{name}: {error}") from None
     stored = {
@@ -112,9 +123,43 @@ def _design_loops(rig: Rig) -> tuple[dict[str, LoopDesign], dict[str, Any]]:
         "version": version("reactorloop"),
         "designed_from": fingerprints,
         "loops": stored,
+        "data": data,
     }
     # Through JSON, so that a fresh design runs on the same numbers as a stored one.
     return loops, json.loads(json.dumps(content))
+
+
+def _is_tuned_by_simulation(rig: Rig, name: str) -> bool:
+    controller = rig.loops[name].controller
+    return controller.needs_record and not controller.design_run
+
+
+def _record(
+    rig: Rig, name: str, done: Mapping[str, LoopDesign], trial: Mapping[str, Any]
+) -> LoopRecord:
+    if path := design_data.run_path(rig, name):
+        return design_data.recorded(rig, name, path)
+    fingerprints = _fingerprints(rig)
+    figures = {other: loop.figures for other, loop in done.items()} | {name: trial}
+    if waiting := [other for other in fingerprints if other not in figures]:
+        raise DesignError(
+            f"it is tuned from a simulation, and so is {waiting[0]}; each needs the other's "
+            "design. Give one of them a run_file, or one loop both sensors."
+        )
+    content = {"designed_from": fingerprints, "loops": figures}
+    return design_data.simulated(replace(rig, design=content), name)
+
+
+def _changed_data(rig: Rig, content: Mapping[str, Any]) -> Path | None:
+    """Return a run file that no longer holds what was designed from. One that is gone is fine."""
+    for name in _fingerprints(rig):
+        if (path := design_data.run_path(rig, name)) and path.exists():
+            try:
+                if design_data.data_digest(rig, name, path) != content["data"][name]:
+                    return path
+            except (InputError, LookupError, TypeError):
+                return path
+    return None
 
 
 def _with_design(rig: Rig, content: Mapping[str, Any], path: Path) -> Rig:
