@@ -1,0 +1,127 @@
+"""What every controller promises, checked through the real loop.
+
+A new controller type needs one entry in EXAMPLES.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pytest
+
+from reactorloop.controllers.registry import CONTROLLERS
+from reactorloop.runtime import Command, load_rig
+from support import simulated
+
+
+@dataclass(frozen=True)
+class Example:
+    rig: str
+    loop: str
+    reachable: float  # a setpoint for the loop's first sensor
+    unreachable: float  # one that pins the loop at a limit, without a trip
+    settling: float  # seconds in which the plant settles at that limit, or recovers from it
+    overrides: dict = field(default_factory=dict)
+
+    def load(self, changes=None):
+        return load_rig(self.rig, self.overrides | (changes or {}))
+
+    def run(self, setpoint, duration, changes=None, **options):
+        sensor = self.load().settings.loops[self.loop].measures[0]
+        changes = self.overrides | {f"setpoints.{sensor}": setpoint} | (changes or {})
+        return sensor, simulated(self.rig, changes, duration=duration, **options)
+
+
+HEATER = {"loop": "temperature", "reachable": 50, "unreachable": 140, "settling": 1800}
+CSTR = {"reachable": 0.85, "unreachable": 1.3, "settling": 2400}
+CONTROLLER = "loops.temperature.controller"
+PID = {"type": "pid", "gain": 2, "integral_time": 120, "derivative_time": 20}
+LAGGED_PI = {"type": "linear", "numerator": [270, 1.8], "denominator": [750, 150, 0]}
+SLOW_CSTR = {"loops.concentration.period": 5, "loops.temperature.period": 5}
+
+EXAMPLES = {
+    "gstc": Example("cstr-gstc", "concentration", **CSTR, overrides=SLOW_CSTR),
+    "gain-scheduled": Example("cstr-gain-scheduled", "concentration", **CSTR, overrides=SLOW_CSTR),
+    "smith": Example("heater-smith", **HEATER),
+    "smith, override": Example("heater-smith", **HEATER, overrides={"sensors.T.keep_below": 70}),
+    "pi": Example("heater-pi", **HEATER),
+    "pi, override": Example("heater-pi", **HEATER, overrides={"sensors.T.keep_below": 70}),
+    "pid": Example("heater-pi", **HEATER, overrides={CONTROLLER: PID | {"setpoint_weight": 0.6}}),
+    "pid, slower than the scan": Example(
+        "heater-pi",
+        **HEATER,
+        overrides={CONTROLLER: PID, "scan.period": 2, "loops.temperature.period": 6},
+    ),
+    "linear": Example("heater-pi", **HEATER, overrides={CONTROLLER: LAGGED_PI}),
+    "mu": Example("cstr-mu", "reactor", **CSTR),
+    "hinf": Example("cstr-hinf", "reactor", **CSTR),
+}
+every_example = pytest.mark.parametrize("example", EXAMPLES.values(), ids=EXAMPLES)
+
+
+def test_every_registered_controller_has_an_example():
+    covered = {example.load().loops[example.loop].controller.type for example in EXAMPLES.values()}
+    assert covered == set(CONTROLLERS)
+
+
+@every_example
+def test_first_output_in_auto_equals_the_applied_one(example):
+    rig = example.load()
+    switch = 20 * rig.settings.loops[example.loop].period
+    moves = {name: a.range[0] + 0.37 * np.ptp(a.range) for name, a in rig.actuators.items()}
+    script = [(0, Command("output", name, float(value))) for name, value in moves.items()]
+    script += [(switch, Command("mode", loop, "auto")) for loop in rig.loops]
+    _, run = example.run(example.reachable, 2 * switch, script=script, auto=False)
+
+    assert run.at(switch, f"{example.loop}.mode") == "auto"
+    for name in rig.actuators:
+        assert run.at(switch, name) == run.at(switch - rig.period, name)
+    assert any(run[name][-1] != run.at(switch, name) for name in rig.actuators)
+
+
+@every_example
+def test_ten_times_longer_at_the_limit_does_not_slow_the_recovery(example):
+    def recovery(stay):
+        points = [[0, example.unreachable], [stay, example.unreachable], [stay, example.reachable]]
+        sensor, run = example.run(points, stay + example.settling)
+        assert not run.summary.trips
+        true = run[f"true.{example.load().sensors[sensor].signal}"]
+        error = abs(true - example.reachable)[run["time"] >= stay]
+        distance = abs(example.unreachable - example.reachable)
+        assert 0.05 * distance < error[0] < 0.95 * distance, "the loop must have been at a limit"
+        assert error[-1] < 0.05 * error[0], "the loop must recover"
+        return error.sum(), np.flatnonzero(error > 0.1 * error[0])[-1]
+
+    (area, scans), (area_after_long, scans_after_long) = map(
+        recovery, (example.settling, 10 * example.settling)
+    )
+    assert area_after_long <= 1.03 * area
+    assert scans_after_long <= 1.03 * scans + 1
+
+
+@every_example
+def test_outputs_are_finite_in_range_and_keep_their_rate_except_to_safe(example):
+    rig, third = example.load(), example.settling / 3
+    rates = {name: float(np.ptp(a.range)) / 200 for name, a in rig.actuators.items()}
+    sensor = rig.settings.loops[example.loop].measures[0]
+    far, near = example.unreachable, example.reachable
+    changes = {f"actuators.{name}.rate": rate for name, rate in rates.items()} | {
+        f"simulation.noise.{sensor}": 0.01 * abs(far - near),
+        "simulation.events": [
+            {"at": third / 2, "fault": "sensor-bad", "signal": sensor, "lasts": rig.period},
+            {"at": 3 * third, "fault": "sensor-bad", "signal": sensor},
+        ],
+    }
+    points = [[0, far], [third, far], [third, near], [2 * third, near], [2 * third, far]]
+    _, run = example.run(points, 3 * third + 20 * rig.watchdog, changes)
+
+    safe = run[f"{example.loop}.mode"] == "safe"
+    assert safe[-1] and not safe[run["time"] < 3 * third].any()
+    at_rate = False
+    for name, actuator in rig.actuators.items():
+        output, travel = run[name], rates[name] * rig.period
+        assert np.isfinite(run[f"{name}.demand"]).all()
+        assert ((actuator.range[0] <= output) & (output <= actuator.range[1])).all()
+        assert (abs(np.diff(output[~safe])) <= travel * (1 + 1e-9)).all()
+        assert (output[safe] == actuator.safe).all()
+        at_rate |= (abs(np.diff(output[~safe])) > 0.999 * travel).any()
+    assert at_rate, "the rate limit must have been reached"

@@ -1,0 +1,163 @@
+"""The runner, on a clock that the test moves."""
+
+import asyncio
+
+import pytest
+
+from reactorloop.runtime import Operator, RunFile, UnreachableError, load_rig
+from reactorloop.runtime.clocks import WallClock
+from reactorloop.runtime.execution import execute
+from reactorloop.runtime.links.contract import LinkError
+from reactorloop.runtime.signals import GOOD, Readings
+from support import Trace, simulated
+
+
+class LateClock:
+    """Wakes `late` seconds after each deadline."""
+
+    speed = 1.0
+
+    def __init__(self, late=0.0):
+        self.late, self.time = late, 0.0
+
+    def start(self):
+        self.time = 0.0
+
+    def now(self):
+        return self.time
+
+    async def approach(self, deadline):
+        self.time = max(self.time, deadline + self.late)
+        return True
+
+
+class Wire:
+    """A plant that reads 20, and calls `on_read` with the count of reads."""
+
+    resolutions = ()
+
+    def __init__(self, on_read=lambda count: None):
+        self.on_read, self.reads, self.writes = on_read, 0, []
+        self.broken = self.closed = False
+
+    async def open(self):
+        pass
+
+    async def read(self):
+        self.reads += 1
+        self.on_read(self.reads)
+        await asyncio.sleep(0)
+        if self.broken:
+            raise LinkError("cable out")
+        return Readings([20.0], [GOOD], [self.writes[-1][0] if self.writes else 40.0])
+
+    async def write(self, outputs, heartbeat, alarm):
+        if self.broken:
+            raise LinkError("cable out")
+        self.writes.append((*outputs, heartbeat))
+
+    async def close(self):
+        self.closed = True
+
+
+async def run_over(wire, clock, duration=10, operator=None):
+    options = {"about": {}, "auto": True, "out": "run.sqlite", "overwrite": False}
+    rig = load_rig("heater-pi")
+    return Trace.of(
+        await execute(rig, wire, clock, duration=duration, operator=operator, **options)
+    )
+
+
+async def test_deadlines_are_absolute_so_lateness_does_not_add_up():
+    run = await run_over(Wire(), LateClock(0.25), duration=500)
+    assert run["time"].tolist() == list(range(500))
+    assert run["lateness"][1:].tolist() == [0.25] * 499
+
+
+async def test_missed_scans_are_skipped_and_counted_and_never_made_up():
+    clock = LateClock()
+
+    def stall(count):
+        clock.time += {3: 3.5, 7: 9}.get(count, 0)
+
+    run = await run_over(Wire(stall), clock)
+    assert run["time"].tolist() == [0, 1, 2, 5, 6, 7, 8]
+    assert run.at(5, "lateness") == 0.5
+    assert (run.summary.scans, run.summary.missed) == (7, 3)
+
+
+async def test_every_scan_writes_and_the_safe_values_come_last():
+    wire = Wire()
+    await run_over(wire, LateClock(), duration=3)
+    assert [heartbeat for _, heartbeat in wire.writes] == [1, 2, 3, None]
+    assert (wire.writes[0][0], wire.writes[-1][0], wire.closed) == (40, 0, True)
+
+
+async def test_after_a_long_outage_the_safe_values_are_written_first():
+    def outage(count):
+        wire.broken = 3 <= count <= 10
+
+    run = await run_over(wire := Wire(outage), LateClock(), duration=13)
+    assert [output for output, _ in wire.writes[2:]] == [0] * 4
+    assert run["scan.write_failure"][2:10].tolist() == ["cable out"] * 8
+    assert run["heater"][9] == run["heater"][1], "only an acknowledged write counts as applied"
+    assert run.summary.tripped
+
+
+async def test_a_run_that_cannot_end_safely_fails_and_says_so():
+    def outage(count):
+        wire.broken = count > 8
+
+    run = await run_over(wire := Wire(outage), LateClock())
+    assert "safe values could not be written" in run.summary.failure
+
+
+async def test_nothing_is_written_or_recorded_if_the_first_read_fails(tmp_path):
+    wire = Wire()
+    wire.broken = True
+    with pytest.raises(UnreachableError):
+        await run_over(wire, LateClock())
+    assert wire.closed and not (tmp_path / "run.sqlite").exists()
+
+
+@pytest.mark.parametrize("error", [asyncio.CancelledError, KeyError])
+async def test_a_cancellation_or_a_bug_leaves_the_plant_safe_and_the_record_whole(error):
+    def interrupt(count):
+        if count == 4:
+            raise error
+
+    with pytest.raises(error):
+        await run_over(wire := Wire(interrupt), LateClock())
+    assert wire.writes[-1] == (0, None)
+    with RunFile("run.sqlite") as run:
+        assert len(run) == 3
+
+
+async def test_a_stop_does_not_wait_for_the_next_deadline():
+    operator = Operator()
+    running = asyncio.create_task(run_over(wire := Wire(), WallClock(1e-6), None, operator))
+    while not wire.writes:  # noqa: ASYNC110
+        await asyncio.sleep(0.01)
+    operator.stop()
+    assert "stopped" in (await running).events[-1].message
+
+
+async def test_the_wall_clock_never_wakes_early():
+    clock = WallClock(speed=10)
+    for deadline in (0.013, 0.02, 0.35):
+        while not await clock.approach(deadline):
+            pass
+        assert clock.now() >= deadline
+
+
+async def test_simulate_works_inside_an_event_loop():
+    assert simulated("heater-pi", duration=5).summary.scans == 5
+
+
+def test_loops_run_at_their_own_rates():
+    run = simulated("cstr-gstc", {"loops.concentration.period": "5 s"})
+    changed_at = {
+        name: set(run["time"][1:][run[name][1:] != run[name][:-1]] % 5) for name in ("F", "Q_K")
+    }
+    assert changed_at == {"F": {0}, "Q_K": {0, 1, 2, 3, 4}}
+    assert run["true.c_B"][-1] == pytest.approx(0.95, abs=0.002)
