@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from .settings import Duration, Interval, Number, Positive, PositiveDuration, Settings, refuse
+from .tags import ModbusSettings, OpcuaSettings
 
 NameList = Annotated[list[str], Field(min_length=1)]
 _SETPOINT = ".setpoint"
@@ -154,6 +155,8 @@ class RigSettings(Settings):
     scan: ScanSettings = Field(default_factory=ScanSettings)
     safety: SafetySettings = Field(default_factory=SafetySettings)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+    modbus: ModbusSettings = Field(default_factory=ModbusSettings)
+    opcua: OpcuaSettings = Field(default_factory=OpcuaSettings)
 
     @field_validator("sensors", "actuators", mode="before")
     @classmethod

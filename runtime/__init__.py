@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .designs import design as design
     from .execution import RunSummary as RunSummary
     from .links.contract import UnreachableError as UnreachableError
+    from .links.survey import survey as survey
     from .operator import Operator as Operator
     from .records.export import export_events as export_events
     from .records.export import export_samples as export_samples
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
     from .reports.runs import report as report
     from .rig import Rig as Rig
     from .rig import load_rig as load_rig
+    from .rungs import hil as hil
+    from .rungs import run as run
+    from .rungs import serve_plc as serve_plc
     from .rungs import simulate as simulate
     from .signals import Command as Command
     from .signals import Event as Event
@@ -39,9 +43,13 @@ _HOMES = {
     "design_report": ".reports.designs",
     "export_events": ".records.export",
     "export_samples": ".records.export",
+    "hil": ".rungs",
     "load_rig": ".rig",
     "report": ".reports.runs",
+    "run": ".rungs",
+    "serve_plc": ".rungs",
     "simulate": ".rungs",
+    "survey": ".links.survey",
 }
 __all__ = list(_HOMES)
 

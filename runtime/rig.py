@@ -9,6 +9,7 @@ from ..config.document import Document, read_document
 from ..config.errors import InputError, under
 from ..config.profiles import Profile, parse_profile
 from ..config.schema import ActuatorSettings, EstimatorSettings, RigSettings, SensorSettings
+from ..config.tag_checks import check_tags
 from ..controllers.contract import Controller
 from ..plants.model import Model
 from ..plants.registry import find_plant
@@ -81,6 +82,7 @@ def resolve_rig(document: Document) -> Rig:
         validation.check_simulation(settings, true_model)
         period = validation.scan_period(settings)
         watchdog = validation.watchdog_time(settings, period)
+        check_tags(settings, watchdog)
         profiles = {name: _profile(settings, name) for name in settings.setpoints}
         loops = plan_loops(settings, model, tolerances, period)
     estimator = settings.estimator

@@ -1,17 +1,29 @@
 """The three ways to run a rig. Only the clock and the link differ."""
 
-from collections.abc import Coroutine
+import os
+from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
 from ..config.durations import to_seconds
-from ..config.errors import InputError
-from .clocks import VirtualClock
-from .designs import designed
+from ..config.errors import InputError, unknown
+from ..config.tags import HEARTBEAT
+from .clocks import VirtualClock, WallClock
+from .designs import designed, stored_design
 from .execution import Out, RunSummary, execute
+from .links.address import Protocol, parse_address
 from .links.in_process import InProcessLink
+from .links.plc import PlcLink
+from .links.tag_map import tags_of
 from .operator import Operator
+from .records.location import check_free
 from .rig import Rig
+from .signals import Event
+from .simulation import plc_process
 from .simulation.plant import SimulatedPlant, truth_names
+from .simulation.plc import VirtualPlc
+from .simulation.plc_server import served
+
+_FASTEST = 10_000
 
 
 def simulate(
@@ -23,10 +35,11 @@ def simulate(
     overwrite: bool = False,
     auto: bool = True,
     operator: Operator | None = None,
+    listen: bool = False,
 ) -> RunSummary:
     """Run against the simulated plant in virtual time, designing first if need be.
 
-    Raises InputError. A trip is a result, not an error.
+    `listen` lets `ctl` operate it. Raises InputError. A trip is a result, not an error.
     """
     seconds = simulated_duration(rig, duration)
     rig = designed(rig)
@@ -44,8 +57,130 @@ def simulate(
             operator=operator,
             truth=truth_names(rig),
             plant_events=lambda: plant.events,
+            listen=listen,
         )
     )
+
+
+async def hil(
+    rig: Rig,
+    over: str = "modbus",
+    *,
+    speed: float = 1.0,
+    lockstep: bool = False,
+    duration: float | str | None = None,
+    seed: int = 0,
+    out: Out = None,
+    overwrite: bool = False,
+    auto: bool = True,
+    operator: Operator | None = None,
+) -> RunSummary:
+    """Start a virtual PLC on loopback, and run against it `over` "modbus" or "opcua".
+
+    The plant runs at `speed` times the wall clock, or in `lockstep` one scan for each heartbeat.
+    Raises InputError. A trip is a result, not an error.
+    """
+    protocol = hil_protocol(rig, over, speed, lockstep)
+    seconds = simulated_duration(rig, duration)
+    check_free(out, overwrite)
+    rig = designed(rig)
+    async with plc_process.started(
+        rig, protocol, speed=speed, lockstep=lockstep, seed=seed
+    ) as link:
+        return await execute(
+            rig,
+            link,
+            VirtualClock() if lockstep else WallClock(speed),
+            about={
+                "command": "hil",
+                "seed": seed,
+                "over": protocol,
+                "speed": None if lockstep else speed,
+            },
+            auto=auto,
+            duration=seconds,
+            out=out,
+            overwrite=overwrite,
+            operator=operator,
+            truth=truth_names(rig),
+            plant_events=link.plant_events,
+        )
+
+
+async def run(
+    rig: Rig,
+    url: str,
+    *,
+    auto: bool = False,
+    duration: float | str | None = None,
+    design: str | os.PathLike[str] | None = None,
+    out: Out = None,
+    overwrite: bool = False,
+    operator: Operator | None = None,
+) -> RunSummary:
+    """Run the PLC at `url` in real time, for `duration` or until the operator stops it.
+
+    Raises InputError, also for a missing or stale design, or UnreachableError, before any write.
+    """
+    address = parse_address(url)
+    seconds = None if duration is None else given_duration(duration)
+    rig = stored_design(rig, design)
+    return await execute(
+        rig,
+        PlcLink(rig, address),
+        WallClock(),
+        about={"command": "run", "url": str(address)},
+        auto=auto,
+        duration=seconds,
+        out=out,
+        overwrite=overwrite,
+        operator=operator,
+    )
+
+
+async def serve_plc(
+    rig: Rig,
+    urls: str | Sequence[str],
+    *,
+    speed: float = 1.0,
+    seed: int = 0,
+    ready: Callable[[list[str]], None] = lambda urls: None,
+    tell: Callable[[Event], None] = lambda event: None,
+) -> None:
+    """Serve the rig's simulated plant to any client, until cancelled.
+
+    `ready` gets the URLs, with a free port in place of each 0, and `tell` the plant's events.
+    Raises InputError, or SimulationError if the plant cannot go on.
+    """
+    _check_speed(speed)
+    addresses = [
+        parse_address(url, "--serve") for url in ([urls] if isinstance(urls, str) else urls)
+    ]
+    plc = VirtualPlc(rig, speed=speed, seed=seed, tell=tell)
+    async with served(plc, addresses) as listening:
+        plc.start()
+        ready([str(address) for address in listening])
+        await plc.run()
+
+
+def hil_protocol(rig: Rig, over: str, speed: float, lockstep: bool) -> Protocol:
+    """Return the protocol. Raises InputError if `hil` cannot take these options."""
+    if over not in ("modbus", "opcua"):
+        raise unknown("protocol", over, ("modbus", "opcua"), ("--over",))
+    protocol: Protocol = "modbus" if over == "modbus" else "opcua"
+    _check_speed(speed)
+    if lockstep and speed != 1:
+        raise InputError("does not go with --lockstep", "Give one of the two.", ("--speed",))
+    if lockstep and HEARTBEAT not in tags_of(rig, protocol, virtual=False):
+        with rig.document.blamed():
+            raise InputError("lockstep needs this tag", "Add it.", (protocol, "tags", HEARTBEAT))
+    return protocol
+
+
+def _check_speed(speed: float) -> None:
+    if not 0 < speed <= _FASTEST:
+        remedy = f"Give a number above 0, up to {_FASTEST}."
+        raise InputError(f"{speed:g} is no speed for a plant", remedy, ("--speed",))
 
 
 def given_duration(duration: float | str) -> float:

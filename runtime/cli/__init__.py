@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import typer
 
-from . import designing, records, rigs, running
+from . import connecting, designing, records, rigs, running
 from .common import explained
 
 app = typer.Typer(
@@ -21,6 +21,9 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "check": rigs.check,
     "design": designing.design,
     "sim": running.sim,
+    "hil": connecting.hil,
+    "plc": connecting.plc,
+    "run": connecting.run,
     "export": records.export,
     "report": records.report,
 }

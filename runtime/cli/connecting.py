@@ -1,0 +1,161 @@
+"""The commands that speak to a PLC, or stand in for one."""
+
+import signal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .common import (
+    FAILED,
+    DurationOption,
+    JsonOption,
+    OverwriteOption,
+    RigArgument,
+    RunOutOption,
+    SeedOption,
+    SetOption,
+    open_rig,
+    say,
+)
+
+if TYPE_CHECKING:
+    from collections.abc import Coroutine
+
+SpeedOption = Annotated[float, typer.Option(metavar="N", help="Plant seconds in one real second.")]
+
+
+def hil(
+    rig: RigArgument,
+    over: Annotated[str, typer.Option(metavar="modbus|opcua", help="The protocol.")] = "modbus",
+    speed: SpeedOption = 1.0,
+    lockstep: Annotated[
+        bool, typer.Option("--lockstep", help="Step the plant once a scan, as fast as possible.")
+    ] = False,
+    duration: DurationOption = None,
+    seed: SeedOption = 0,
+    out: RunOutOption = None,
+    overwrite: OverwriteOption = False,
+    assignments: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run against the simulated plant behind a virtual PLC."""
+    import asyncio
+
+    from .. import rungs
+    from ..designs import designed
+    from ..links.tag_map import describe_map
+    from .terminal import attended, finish
+
+    loaded = open_rig(rig, assignments)
+    protocol = rungs.hil_protocol(loaded, over, speed, lockstep)
+    seconds = rungs.simulated_duration(loaded, duration)
+    loaded = designed(loaded)
+    say(describe_map(loaded, protocol))
+    with attended(loaded, seconds) as operator:
+        summary = asyncio.run(
+            rungs.hil(
+                loaded,
+                over,
+                speed=speed,
+                lockstep=lockstep,
+                duration=seconds,
+                seed=seed,
+                out=out,
+                overwrite=overwrite,
+                operator=operator,
+            )
+        )
+    finish(loaded, summary, as_json)
+
+
+def run(
+    rig: RigArgument,
+    connect: Annotated[str, typer.Option(metavar="URL", help="The PLC.")],
+    auto: Annotated[bool, typer.Option("--auto", help="Start in auto, not in manual.")] = False,
+    duration: DurationOption = None,
+    design: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default the one beside the rig file.")
+    ] = None,
+    out: RunOutOption = None,
+    overwrite: OverwriteOption = False,
+    assignments: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a real PLC, until stopped or for --duration."""
+    import asyncio
+
+    from .. import rungs
+    from .terminal import attended, finish
+
+    loaded = open_rig(rig, assignments)
+    seconds = None if duration is None else rungs.given_duration(duration)
+    with attended(loaded, seconds) as operator:
+        summary = asyncio.run(
+            rungs.run(
+                loaded,
+                connect,
+                auto=auto,
+                duration=seconds,
+                design=design,
+                out=out,
+                overwrite=overwrite,
+                operator=operator,
+            )
+        )
+    finish(loaded, summary, as_json)
+
+
+def plc(
+    rig: RigArgument,
+    serve: Annotated[
+        list[str], typer.Option(metavar="URL...", help="Where to listen; port 0 is a free one.")
+    ],
+    further_urls: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    speed: SpeedOption = 1.0,
+    seed: SeedOption = 0,
+    assignments: SetOption = None,
+) -> None:
+    """Serve the simulated plant as a virtual PLC, for any client, until stopped."""
+    import asyncio
+
+    from ..links.address import parse_address
+    from ..links.contract import SimulationError
+    from ..links.tag_map import describe_map
+    from ..rungs import serve_plc
+    from ..signals import Event
+
+    loaded = open_rig(rig, assignments)
+
+    def ready(urls: list[str]) -> None:
+        for protocol in dict.fromkeys(parse_address(url).protocol for url in urls):
+            say(describe_map(loaded, protocol))
+        print("\n".join(urls), flush=True)
+
+    def tell(event: Event) -> None:
+        say(f"{event.time:.6g} s  {event.source}: {event.message}")
+
+    urls = [*serve, *(further_urls or [])]
+    try:
+        serving = serve_plc(loaded, urls, speed=speed, seed=seed, ready=ready, tell=tell)
+        asyncio.run(_until_signalled(serving))
+    except SimulationError as error:
+        say(f"Error: {error}")
+        raise typer.Exit(FAILED) from None
+
+
+async def _until_signalled(work: "Coroutine[None, None, None]") -> None:
+    import asyncio
+
+    task, loop = asyncio.create_task(work), asyncio.get_running_loop()
+    before = {
+        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(task.cancel))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        await asyncio.wait([task])
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    if not task.cancelled():
+        task.result()

@@ -1,0 +1,34 @@
+"""Puts a virtual PLC on the network."""
+
+from collections.abc import AsyncIterator, Iterable
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import replace
+
+from ...config.errors import InputError
+from ..links.address import Address
+from ..links.channel import reason
+from .plc import VirtualPlc
+
+
+@asynccontextmanager
+async def served(plc: VirtualPlc, addresses: Iterable[Address]) -> AsyncIterator[list[Address]]:
+    """Yield the addresses, with a free port in place of each 0. Raises InputError."""
+    async with AsyncExitStack() as servers:
+        listening = []
+        for address in addresses:
+            # Each protocol's library takes long to import, so only those in use are.
+            if address.protocol == "modbus":
+                from .plc_modbus import serving
+            else:
+                from .plc_opcua import serving
+            if address.host == "localhost":  # its two addresses would each get their own port
+                address = replace(address, host="127.0.0.1")
+            try:
+                with plc.rig.document.blamed():
+                    listening.append(await servers.enter_async_context(serving(plc, address)))
+            except OSError as error:
+                remedy = "Choose another port, or 0 for a free one, at an address of this computer."
+                remedy = "Check the serial device and its settings." if address.serial else remedy
+                problem = f"{address} cannot be served ({reason(error)})"
+                raise InputError(problem, remedy, ("--serve",)) from None
+        yield listening
