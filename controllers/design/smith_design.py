@@ -7,10 +7,11 @@ import casadi
 from ...config.durations import describe
 from ..contract import LoopContext
 from ..smith import SmithSettings
-from .result import LoopDesign
+from .result import DesignError, LoopDesign
 from .smith_charts import charts
+from .smith_family import Family
 from .smith_regions import Regions, Weight
-from .smith_sampled import SampledLoop
+from .smith_sampled import SAMPLING_ALLOWANCE, SampledLoop
 from .smith_tolerances import described, family_of
 from .smith_tuning import (
     shortest_bandwidth_time,
@@ -27,7 +28,6 @@ _METHODS = {
     "quick": tune_quickly,
     "optimized": tune_with_model,
 }
-_SAMPLING_ALLOWANCE = 1.05
 
 
 def design(settings: SmithSettings, loop: LoopContext) -> LoopDesign:
@@ -37,6 +37,10 @@ def design(settings: SmithSettings, loop: LoopContext) -> LoopDesign:
     weight = Weight(settings.max_peak, settings.bandwidth_time)
     if settings.filter_time is None:
         tuned = _METHODS[settings.method](family, weight, loop.period)
+        if settings.method != "quick" and not _holds(tuned, weight):
+            # Not worth storing: the nearest miss of a hopeless weight is barely stable.
+            remedy = _remedy(settings.method, family, weight, loop.period)
+            raise DesignError(f"the {settings.method} method cannot meet this weight. {remedy}")
     else:
         tuned = Regions(family, settings.filter_time)
     findings = _Findings(settings, loop, tuned, weight)
@@ -47,6 +51,26 @@ def design(settings: SmithSettings, loop: LoopContext) -> LoopDesign:
         findings.warnings(),
         charts(tuned, weight),
     )
+
+
+def _holds(tuned: Regions, weight: Weight) -> bool:
+    return tuned.peak(weight) <= 1 + 1e-6
+
+
+def _remedy(method: str, family: Family, weight: Weight, period: float) -> str:
+    if weight.a is not None:
+        needed = shortest_bandwidth_time(family, weight.max_peak, period)
+        if math.isinf(needed):
+            return "No lambda keeps even the peak, whatever the bandwidth. Raise max_peak."
+        if needed > weight.a or method in ("regions", "optimized"):
+            return (
+                "No lambda gives both this bandwidth and this peak. Lengthen bandwidth_time "
+                f"to {describe(1.005 * needed)} or more, or raise max_peak."
+            )
+    if method == "given":
+        return 'Remove lambda, and method = "regions" searches for one that meets it.'
+    cause = "looks at one frequency only" if method == "quick" else "is conservative"
+    return f'The {method} method {cause}. Use method = "regions".'
 
 
 class _Findings:
@@ -67,7 +91,7 @@ class _Findings:
         self._limit = stability_limit(
             tuned.family, min(loop.period, tuned.filter_time), tuned.model
         )
-        self._holds = self._weighted <= 1 + 1e-6
+        self._holds = _holds(tuned, weight)
         self.met = self._holds and math.isfinite(self._sampled_peak)
 
     def figures(self) -> dict[str, object]:
@@ -94,7 +118,9 @@ class _Findings:
         }
 
     def verdict(self) -> list[str]:
-        lines = [self._conclusion(), *self._remedy()]
+        lines = [self._conclusion()]
+        if not self._holds:
+            lines.append(_remedy(self._method, self._tuned.family, self._weight, self._loop.period))
         if self._tuned.stable:
             lines.append(self._worst_case())
         if math.isfinite(self._sampled_peak):
@@ -102,7 +128,7 @@ class _Findings:
                 f"Sampled every {describe(self._loop.period)}, the loop peaks at "
                 f"{self._sampled_peak:.4g}."
             )
-        proof = f"The multiplicative description has μ = {self._mu:.3g}"
+        proof = f"The more conservative multiplicative description has μ = {self._mu:.3g}"
         if self._limit is not None:
             proof += f", and proves stability for lambda above {describe(self._limit)}"
         lines.append(f"{proof}.")
@@ -119,7 +145,7 @@ class _Findings:
         found = []
         family, period = self._tuned.family, self._loop.period
         rise = max(self._sampled_peak / self._peak, self._sampled_weighted / self._weighted)
-        if self._tuned.stable and rise > _SAMPLING_ALLOWANCE:
+        if self._tuned.stable and rise > SAMPLING_ALLOWANCE:
             effect = (
                 f"raises the peak by {100 * (rise - 1):.0f} %"
                 if math.isfinite(rise)
@@ -154,30 +180,13 @@ class _Findings:
             return f"{subject} the specification holds in continuous time, but not once sampled."
         outcome = "holds for every process" if self._holds else "is missed for some process"
         if self._weight.a is None:
-            figure = f"sensitivity peak is {self._peak:.5g}, against {self._weight.max_peak:g}"
+            limit = self._weight.max_peak
+            figure = f"sensitivity peak is {self._peak:.4f}, against a limit of {limit:g}"
         else:
             figure = (
                 f"weighted peak is {self._weighted:.5g}, against 1 (unweighted {self._peak:.4g})"
             )
         return f"{subject} the specification {outcome} within the tolerances: the worst {figure}."
-
-    def _remedy(self) -> list[str]:
-        if self._holds:
-            return []
-        family, weight = self._tuned.family, self._weight
-        if weight.a is not None:
-            needed = shortest_bandwidth_time(family, weight.max_peak, self._loop.period)
-            if math.isinf(needed):
-                return ["No lambda keeps even the peak, whatever the bandwidth. Raise max_peak."]
-            if needed > weight.a or self._method == "regions":
-                return [
-                    "No lambda gives both this bandwidth and this peak. Lengthen bandwidth_time "
-                    f"to {describe(1.005 * needed)} or more, or raise max_peak."
-                ]
-        if self._method == "given":
-            return ['Remove lambda, and method = "regions" searches for one that meets it.']
-        cause = "looks at one frequency only" if self._method == "quick" else "is conservative"
-        return [f'The {self._method} method {cause}. Use method = "regions".']
 
     def _worst_case(self) -> str:
         worst = self._tuned.worst_case(self._weight)

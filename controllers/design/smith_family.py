@@ -11,6 +11,7 @@ from ..smith_process import Complex, Process, Real
 
 # Samples of a single uncertain lag. The worst one is nearly always an end of the range.
 LAG_SAMPLES = 41
+_LIGHT_DAMPING = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,18 @@ class Family:
     def roots(self) -> Complex:
         """The poles and zeros of all members."""
         return np.concatenate([part for p in self.members for part in (p.poles, p.zeros)])
+
+    @cached_property
+    def resonant_frequencies(self) -> Real:
+        """Frequencies that resolve every lightly damped pole and zero."""
+        damping = np.abs(self.roots.real) / np.abs(self.roots)
+        light = damping < _LIGHT_DAMPING
+        roots, damping = self.roots[light, None], damping[light, None]
+        offsets = damping * np.sinh(np.arcsinh(_LIGHT_DAMPING / damping) * np.linspace(-1, 1, 41))
+        # Rounding merges the points of neighbouring members.
+        step = float(damping.min(initial=1.0)) / 4
+        rounded = np.unique(np.round((np.log(np.abs(roots)) + offsets) / step))
+        return np.asarray(np.exp(step * rounded), np.float64)
 
     @cached_property
     def slowest_time(self) -> float:

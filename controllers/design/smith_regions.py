@@ -126,19 +126,19 @@ class Regions:
         family, model = self.family, self.model
         slowest = family.slowest_time + model.relative_degree * self.filter_time
         lowest, highest = 3e-3 * min(1.0, family.gains[0]) / slowest, self._highest_frequency()
-        damping = float(np.min(np.abs(family.roots.real) / np.abs(family.roots)))
-        step = min(_LOG_STEP, max(damping / 4, 1e-3))
-        grid = np.exp(np.arange(math.log(lowest), math.log(highest), step))
+        resonant = family.resonant_frequencies
+        resonant = resonant[resonant < highest]
+        grid = np.exp(np.arange(math.log(lowest), math.log(highest), _LOG_STEP))
         if model.delay > 0:
             # Far up, neighbouring ripples are alike, so whole ones are skipped. The delay's phase
             # then runs on across each gap, and the grid stays small however short λ is.
             ripple = 2 * math.pi / model.delay
-            kept = np.unique(np.floor(np.append(grid, highest) / ripple))
+            kept = np.unique(np.floor(np.r_[grid, resonant, highest] / ripple))
             within = np.arange(_POINTS_PER_RIPPLE) / _POINTS_PER_RIPPLE
             even = ripple * (kept[:, None] + within).ravel()
-            joint = ripple / (_POINTS_PER_RIPPLE * step)
+            joint = ripple / (_POINTS_PER_RIPPLE * _LOG_STEP)
             grid = np.concatenate([grid[grid < joint], even[(even >= joint) & (even < highest)]])
-        return np.append(grid, highest)
+        return np.union1d(np.append(grid, highest), resonant)
 
     def _highest_frequency(self) -> float:
         """Return a frequency above which every sensitivity is close to one."""

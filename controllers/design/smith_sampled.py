@@ -10,6 +10,7 @@ from scipy.optimize import minimize_scalar
 from ..smith_process import Complex, Process, Real
 from .smith_regions import UNWEIGHTED, Regions, Weight
 
+SAMPLING_ALLOWANCE = 1.05  # by how much sampling may raise a peak without a warning
 _DELAY_SAMPLES = 9
 
 

@@ -15,6 +15,7 @@ from ..smith_process import Process, Real
 from .result import DesignError
 from .smith_family import Family
 from .smith_regions import Regions, Weight
+from .smith_sampled import SAMPLING_ALLOWANCE, SampledLoop
 
 Measure = Callable[[float], float]  # of λ; the specification holds where it is one or less
 
@@ -61,28 +62,27 @@ def tune_quickly(family: Family, weight: Weight, shortest: float) -> Regions:
     return Regions(family, max(math.sqrt(attenuation**2 - 1) / crossing, shortest))
 
 
-def tune_with_model(family: Family, weight: Weight, shortest: float) -> Regions:
+def tune_with_model(family: Family, weight: Weight, period: float) -> Regions:
     """Method D: start from method A, and move the model's gain, slowest lag and delay as well.
 
     It lowers the weighted peak, or for a constant weight the worst squared error at that peak.
-    Neither that figure nor λ ends above method A's.
+    Neither that figure nor λ ends above method A's. λ stays at one `period` or more.
     """
-    start = tune_on_regions(family, weight, shortest)
-    best, lowest = start, math.inf
+    start = tune_on_regions(family, weight, period)
+    best, lowest = start, start.squared_error() if weight.a is None else start.peak(weight)
 
     def cost(logarithms: Real) -> float:
         nonlocal best, lowest
         gain, lag, delay, speed = np.exp(logarithms).tolist()
-        time = max(start.filter_time * speed, shortest)
+        time = max(start.filter_time * speed, period)
         loop = Regions(family, time, _moved(family.nominal, gain, lag, delay))
         peak = loop.peak(weight)
         value, excess = (loop.squared_error(), peak - 1) if weight.a is None else (peak, 0.0)
-        if excess <= 0 and value < lowest:
+        if excess <= 0 and value < (1 - 1e-9) * lowest:
             best, lowest = loop, value
         return min(math.log(value) + 3 * max(excess, 0.0), 1e3)
 
     origin = np.zeros(4)
-    cost(origin)
     minimize(
         cost,
         origin,
@@ -95,7 +95,9 @@ def tune_with_model(family: Family, weight: Weight, shortest: float) -> Regions:
             "fatol": 2e-4,
         },
     )
-    return best
+    # Without much delay, continuous time rewards a gain that the sampled loop cannot bear.
+    bearable = max(SAMPLING_ALLOWANCE * best.peak(weight), SampledLoop(start, period).peak(weight))
+    return best if SampledLoop(best, period).peak(weight) <= bearable else start
 
 
 def stability_limit(family: Family, shortest: float, model: Process | None = None) -> float | None:

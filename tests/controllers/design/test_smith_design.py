@@ -141,12 +141,16 @@ def test_the_weight_of_eq_18_counts_in_the_time_unit():
 
 
 def test_too_much_bandwidth_is_answered_with_a_value_that_works():
-    result = designed(controller(bandwidth_time="10 s"))
-    assert not result.met
-    remedy = result.verdict[1].partition("bandwidth_time to ")[2].partition(" or more")[0]
-    assert designed(controller(bandwidth_time=remedy)).figures["weighted_peak"] == pytest.approx(
-        0.997, abs=0.003
-    )
+    with pytest.raises(DesignError, match="both this bandwidth and this peak") as refusal:
+        designed(controller(bandwidth_time="10 s"))
+    remedy = str(refusal.value).partition("bandwidth_time to ")[2].partition(" or more")[0]
+    assert 0.99 < designed(controller(bandwidth_time=remedy)).figures["weighted_peak"] <= 1
+
+
+def test_method_d_keeps_its_start_where_sampling_would_spoil_the_gain():
+    result = designed({"plant.parameters.delay": 0} | controller(method="optimized"))
+    assert result.met
+    assert result.figures["model"]["numerator"] == pytest.approx([0.7])
 
 
 def test_a_peak_of_one_is_refused_at_once():

@@ -95,6 +95,16 @@ def test_an_unstable_loop_with_a_small_peak_does_not_pass():
     assert loop.peak() == loop.squared_error() == np.inf
 
 
+def test_a_narrow_resonance_is_not_missed():
+    def process(damping):
+        return Process(np.array([1.0]), np.array([1 / 49, 2 * damping / 7, 1.0]), 1.0)
+
+    loop = Regions(Family(process(1e-4), [process(1e-4), process(3e-5)]), 0.25)
+    highest = loop.worst_sensitivity(np.linspace(6.99, 7.01, 20001)).max()
+    assert highest > loop.worst_sensitivity(np.linspace(0.1, 6.9, 500)).max()
+    assert loop.peak() == pytest.approx(highest, rel=1e-4)
+
+
 def test_lambda_scales_with_time_and_ignores_the_gain():
     def tuned(gain, unit):
         family = Family.first_order(gain, 2 * unit, unit, (0.2, 0.3, 0.4))
