@@ -6,7 +6,9 @@ from typing import Any
 from ..config.errors import InputError, unknown
 from .contract import ControllerSettings
 from .gain_scheduled import GainScheduledSettings
+from .gmc import GmcSettings
 from .gstc import GstcSettings
+from .io_linearizing import IoLinearizingSettings
 from .linear import LinearSettings
 from .mu import HinfSettings, MuSettings
 from .pid import PidSettings
@@ -17,6 +19,8 @@ CONTROLLERS: dict[str, type[ControllerSettings]] = {
     "smith": SmithSettings,
     "mu": MuSettings,
     "hinf": HinfSettings,
+    "io-linearizing": IoLinearizingSettings,
+    "gmc": GmcSettings,
     "gain-scheduled": GainScheduledSettings,
     "pid": PidSettings,
     "linear": LinearSettings,

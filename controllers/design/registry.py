@@ -10,6 +10,8 @@ from .result import LoopDesign
 DESIGNERS: dict[str, str] = {
     "mu": "mu_design",
     "hinf": "mu_design",
+    "io-linearizing": "io_linearizing_design",
+    "gmc": "gmc_design",
     "smith": "smith_design",
 }
 
