@@ -7,6 +7,7 @@ from typing import Any
 
 from ..config.document import Document, read_document
 from ..config.errors import InputError, under
+from ..config.profile_files import inline_profile_files
 from ..config.profiles import Profile, parse_profile
 from ..config.schema import ActuatorSettings, EstimatorSettings, RigSettings, SensorSettings
 from ..config.tag_checks import check_tags
@@ -61,6 +62,7 @@ def load_rig(rig: str | os.PathLike[str], overrides: Mapping[str, Any] | None = 
     document = read_document(rig)
     for key, value in (overrides or {}).items():
         document.override(key, value)
+    inline_profile_files(document)
     return resolve_rig(document)
 
 
