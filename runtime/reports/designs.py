@@ -31,7 +31,7 @@ def design_report(design: Design) -> Path:
             traces = [_trace(curve, index) for index, curve in _numbered(chart)]
             page.figure(traces, _layout(chart))
         page.heading("Figures", 3)
-        page.paragraph("As in the design file, which also holds the matrices.", "note")
+        page.paragraph("As in the design file: times in s, and frequencies in rad/s.", "note")
         page.table([], _figures(loop.figures))
     return page.write(beside(design.path))
 
@@ -68,13 +68,14 @@ def _layout(chart: Chart) -> Plot:
     if chart.view:
         for axis, ends in ((x, chart.view[:2]), (y, chart.view[2:])):
             axis["range"] = [math.log10(end) if "type" in axis else end for end in ends]
-    layout = {"xaxis": x, "yaxis": y, "showlegend": True, "legend": {"traceorder": "normal"}}
+    legend = {"traceorder": "normal", "orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"}
+    layout = {"xaxis": x, "yaxis": y, "showlegend": True, "legend": legend}
     if chart.axes != "plane":
         return layout
     for axis in (x, y):
         axis |= {"zeroline": True, "zerolinecolor": "#b9c0c6", "constrain": "domain"}
     y["scaleanchor"] = "x"
-    return layout | {"height": 560, "width": 760}
+    return layout | {"height": 640, "width": 660}
 
 
 def _figures(figures: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:

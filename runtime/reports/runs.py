@@ -99,7 +99,7 @@ def _errors(page: Page, runs: list[Digest]) -> None:
             ]
             basis = "true value" if f"true.{sensor.signal}" in run.units else "good readings"
             bad = f"{run.counts[f'{name}.quality']:,}"
-            rows.append([run.label, name, *sizes[:2], sizes[2] + "·s", basis, bad])
+            rows.append([run.label, name, *sizes[:2], f"{sizes[2]} × s", basis, bad])
     if rows:
         page.heading("Error against the setpoint")
         header = ["sensor", "largest", "RMS", "integral (IAE)", "taken of", "bad readings"]
