@@ -12,9 +12,11 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def design_cache(tmp_path_factory):
-    """One cache for all tests of a worker, so that each bundled rig is designed once."""
+    """One cache for all tests and workers, so that each bundled rig is designed once."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("REACTORLOOP_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("REACTORLOOP_CACHE", str(shared / "cache"))
         yield
 
 

@@ -8,6 +8,8 @@ from importlib.util import resolve_name
 
 import pytest
 
+from reactorloop.runtime import load_rig
+from reactorloop.runtime.designs import designed
 from support import ROOT
 
 LAYERS = ["config", "plants", "controllers", "runtime"]
@@ -79,7 +81,7 @@ def test_help_loads_no_heavy_library():
 
 
 def test_a_stored_design_runs_without_the_design_libraries():
-    loaded_by("design", "cstr-hinf")
-    loaded = loaded_by("sim", "cstr-hinf", "--duration", "10")
+    designed(load_rig("cstr-mu"))
+    loaded = loaded_by("sim", "cstr-mu", "--duration", "10")
     assert "casadi" in loaded
     assert not loaded & {"control", "slycot", "asyncua", "pymodbus", "plotly"}
