@@ -60,6 +60,7 @@ class Document:
             key = (*at, name)
             inherited = self._container(key).get(name)
             if isinstance(value, dict) and not _replaces(key, value, inherited):
+                self._container(key).setdefault(name, {})
                 self.merge(value, origin, key)
             else:
                 self.put(key, value, origin)
