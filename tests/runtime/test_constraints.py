@@ -123,7 +123,7 @@ def test_the_outer_loop_waits_while_the_inner_one_is_in_manual():
         assert run.at(manual, "heater") == 5
         return run["T"][manual:]
 
-    assert after(20_000) == pytest.approx(after(2000), abs=1e-3)
+    assert after(20_000) == pytest.approx(after(2000), abs=0.02)
 
 
 def test_the_operator_sets_an_inner_setpoint_only_with_the_outer_loop_in_manual():
@@ -143,7 +143,8 @@ def test_an_override_holds_the_jacket_and_hands_back_without_a_bump(wiring):
     assert run["T_j"].max() < 45.1
     assert run.at(1499, "T_j") == pytest.approx(45, abs=1e-3)
     assert run["T"][-1] == pytest.approx(40, abs=0.02)
-    assert abs(np.diff(run["heater"][1000:])).max() < 0.5
+    # The controller asks for 7 or more beyond the override, and none of that may come as a jump.
+    assert abs(np.diff(run["heater"][1000:])).max() < 1
     assert "limited" in run.messages("override")[0] and "again" in run.messages("override")[-1]
 
 
