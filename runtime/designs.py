@@ -231,5 +231,9 @@ def _beside(rig: Rig) -> Path | None:
 
 def _cached(rig: Rig) -> Path:
     """Each set of facts has a file of its own, so a trial never replaces another's design."""
-    folder = os.environ.get("REACTORLOOP_CACHE") or user_cache_path("reactorloop", appauthor=False)
-    return Path(folder, _digest(_fingerprints(rig))[:16], f"{rig.name}.design.json")
+    return cache_folder() / _digest(_fingerprints(rig))[:16] / f"{rig.name}.design.json"
+
+
+def cache_folder() -> Path:
+    given = os.environ.get("REACTORLOOP_CACHE")
+    return Path(given) if given else user_cache_path("reactorloop", appauthor=False)
