@@ -5,6 +5,7 @@ import math
 import casadi
 
 from ...config.durations import describe
+from ...plants.views import Cascaded
 from ..contract import LoopContext
 from ..smith import SmithSettings
 from .result import DesignError, LoopDesign
@@ -139,6 +140,8 @@ class _Findings:
                 f"The predictor runs an optimized model: gain {model.gain:.4g}, delay "
                 f"{describe(model.delay)}, and {lag:.3g} times the slowest nominal lag."
             )
+        if idle := self._tuned.family.without_effect:
+            lines.append(f"The tolerance of {', '.join(idle)} leaves the linear model unchanged.")
         return lines
 
     def warnings(self) -> list[str]:
@@ -161,6 +164,11 @@ class _Findings:
             found.append(
                 "The delay is taken as exact, and a small error in it can make a fast Smith "
                 "predictor unstable. Give it a tolerance in plant.uncertainty."
+            )
+        if isinstance(self._loop.model, Cascaded):
+            found.append(
+                "The inner loop is taken as instant and exact. Give a lambda several times its "
+                "response time if this one is shorter, and simulate."
             )
         equations = self._loop.model.equations
         used = casadi.vertcat(equations.rates, equations.outputs[self._loop.outputs[0]])

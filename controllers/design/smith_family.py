@@ -1,7 +1,7 @@
 """The set of dead-time processes that tolerances allow."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..smith_process import Complex, Process, Real
 
-# Samples of a single uncertain lag. The worst one is nearly always an end of the range.
+# Samples of a single uncertain lag. The peak is usually set by an end of the range.
 LAG_SAMPLES = 41
 _LIGHT_DAMPING = 0.2
 
@@ -26,7 +26,8 @@ class Family:
     members: Sequence[Process]
     gains: tuple[float, float] = (1.0, 1.0)
     delay_tolerance: float = 0.0
-    labels: Sequence[Mapping[str, float]] = field(default=())  # the members' parameter values
+    labels: Sequence[Mapping[str, float]] = ()  # the members' parameter values
+    without_effect: Sequence[str] = ()  # uncertain parameters that change no process
 
     @classmethod
     def first_order(cls, gain: float, lag: float, delay: float, relative: Sequence[float]) -> Self:

@@ -1,7 +1,6 @@
 """The family of processes that a loop's model and tolerances allow, for any model."""
 
 import itertools
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -34,13 +33,16 @@ def family_of(loop: LoopContext) -> Family:
     grid = itertools.product(*(space.samples(name, _SAMPLES[len(shaping)]) for name in shaping))
     nominal = tuple(loop.model.values[name] for name in shaping)
     labels = [dict(zip(shaping, point, strict=True)) for point in dict.fromkeys([nominal, *grid])]
-    ends = [found for found in factors.values() if found is not None]
+    ends = {name: found for name, found in factors.items() if found is not None}
+    lows, highs = np.reshape(list(ends.values()), (-1, 2)).T
+    delay = loop.model.delays.get(loop.inputs[0], "")
     return Family(
         space.nominal,
         [space.process(label) for label in labels],
-        (math.prod(low for low, _ in ends), math.prod(high for _, high in ends)),
-        loop.uncertainty.get(loop.model.delays.get(loop.inputs[0], ""), 0.0),
+        (float(lows.prod()), float(highs.prod())),
+        loop.uncertainty.get(delay, 0.0),
         labels,
+        [name for name, (low, high) in ends.items() if high - low < 1e-12 and name != delay],
     )
 
 

@@ -105,6 +105,21 @@ def test_a_narrow_resonance_is_not_missed():
     assert loop.peak() == pytest.approx(highest, rel=1e-4)
 
 
+@pytest.mark.parametrize(("tolerance", "filter_time"), [(0.1, 0.525), (0.5, 2.312)])
+def test_the_worst_squared_error_is_parsevals_integral(tolerance, filter_time):
+    omega = np.arange(0.005, 50, 0.01)
+    s = 1j * omega
+    c = (s + 1) / (filter_time * s + 1 - np.exp(-s))
+    axes = [np.linspace(1 - tolerance, 1 + tolerance, n) for n in (5, 9, 11)]
+    nearest = np.min(
+        [abs(1 + c * k * np.exp(-d * s) / (lag * s + 1)) for k, lag, d in itertools.product(*axes)],
+        axis=0,
+    )
+    expected = (0.01 * np.sum((nearest * omega) ** -2) + 1 / 50) / np.pi
+    loop = Regions(Family.first_order(1, 1, 1, [tolerance] * 3), filter_time)
+    assert loop.squared_error() == pytest.approx(expected, rel=0.002)
+
+
 def test_lambda_scales_with_time_and_ignores_the_gain():
     def tuned(gain, unit):
         family = Family.first_order(gain, 2 * unit, unit, (0.2, 0.3, 0.4))

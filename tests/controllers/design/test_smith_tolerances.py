@@ -10,6 +10,7 @@ from reactorloop.controllers.design.smith_design import design
 from reactorloop.controllers.design.smith_tolerances import family_of
 from reactorloop.controllers.smith import SmithSettings
 from reactorloop.plants.model import Model, Parameter, Variable
+from reactorloop.plants.views import Cascaded
 from reactorloop.runtime import DesignError, InputError
 
 SETTINGS = SmithSettings.parse({"type": "smith"})
@@ -46,6 +47,11 @@ class CurvedTanks(Tanks):
         return {"y": x.b + x.b**2}
 
 
+class MeasuredTanks(Tanks):
+    def outputs(self, x, p):
+        return {"y": x.b, "a": x.a}
+
+
 def loop(uncertainty, model=Tanks, **parameters):
     return LoopContext(1.0, model(parameters), ["y"], ["u"], [(0, 1)], uncertainty)
 
@@ -55,6 +61,16 @@ def test_parameters_are_sorted_by_what_they_do():
     assert family.gains == pytest.approx((0.9 * 0.75, 1.1 * 1.25))
     assert family.delay_tolerance == 9
     assert {name for label in family.labels for name in label} == {"first"}
+    assert family.without_effect == ["bias"]
+
+
+def test_a_cascade_names_what_its_inner_loop_hides():
+    model = Cascaded(MeasuredTanks(), "a")
+    context = LoopContext(1.0, model, ["y"], [model.name], [(0, 1)], {"first": 1, "second": 0.2})
+    result = design(SETTINGS, context)
+    assert result.figures["model"]["denominator"] == pytest.approx([60, 1])
+    assert "tolerance of first leaves" in result.verdict[-1]
+    assert "inner loop" in result.warnings[-1]
 
 
 def test_a_right_half_plane_zero_and_four_tolerances_against_brute_force():
