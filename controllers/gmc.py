@@ -12,7 +12,7 @@ from ..config.settings import Positive, refuse
 from ..plants.model import Model
 from .contract import Controller, ControllerSettings, Known, LoopContext, PositiveTime, Vector
 from .gmc_reference import Reference
-from .rate_inversion import RateInversion
+from .rate_inversion import RateInversion, require_stable_inverse
 
 # One value for all of the loop's sensors, or a list with one for each.
 _EACH = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
@@ -93,7 +93,9 @@ class GmcSettings(ControllerSettings):
     def check(self, loop: LoopContext) -> None:
         for key in (*_WEIGHT, *_SEARCH):
             self.each(key, loop)
-        RateInversion(self.model(loop), loop)
+        model = self.model(loop)
+        RateInversion(model, loop)
+        require_stable_inverse(model, loop)
         super().check(loop)
 
     def build(self, loop: LoopContext) -> Controller:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..config.errors import InputError
 from ..plants.equations import Compiled, Expression, column
-from ..plants.linearization import Matrix
+from ..plants.linearization import Matrix, linearize
 from ..plants.model import Model
 from .contract import LoopContext, Vector
 
@@ -175,6 +175,28 @@ class RateInversion:
     def _gains_at(self, driven: Matrix) -> Matrix:
         gains = np.reshape(self._evaluate(self._gains, driven), (-1, len(driven)))
         return np.where(np.isfinite(gains), gains, 0.0)
+
+
+def require_stable_inverse(model: Model, loop: LoopContext) -> None:
+    """Raises InputError if the zero dynamics are unstable at the model's steady state."""
+    try:
+        linear = linearize(model)
+    except InputError:  # a batch has no steady state
+        return
+    B = linear.B[:, [list(model.inputs).index(name) for name in loop.inputs]]
+    C = linear.C[[list(model.equations.outputs).index(name) for name in loop.outputs]]
+    gains = C @ B
+    if not np.isfinite(linear.A.sum() + gains.sum()):
+        return
+    if len(set(gains.shape)) == 1 and np.linalg.matrix_rank(gains) == len(gains):
+        growth = np.linalg.eigvals(linear.A - B @ np.linalg.solve(gains, C @ linear.A)).real.max()
+        if growth > 1e-6 * abs(np.linalg.eigvals(linear.A)).max() + 1e-12:
+            raise InputError(
+                f"the zero dynamics of {' and '.join(loop.outputs)} are unstable at the steady "
+                "operating point, so gmc would run an actuator to its limit",
+                "Choose a controller that does not invert the plant, such as gstc, mu or pid.",
+                ("type",),
+            )
 
 
 def _require_direct_effect(rates: Expression, driven: Expression, loop: LoopContext) -> None:

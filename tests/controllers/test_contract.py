@@ -37,6 +37,39 @@ CONTROLLER = "loops.temperature.controller"
 PID = {"type": "pid", "gain": 2, "integral_time": 120, "derivative_time": 20}
 LAGGED_PI = {"type": "linear", "numerator": [270, 1.8], "denominator": [750, 150, 0]}
 SLOW_CSTR = {"loops.concentration.period": 5, "loops.temperature.period": 5}
+BATCH = {"loop": "temperature", "reachable": 70, "unreachable": 130, "settling": 400}
+GMC = {"type": "gmc", "tau": 200, "xi": 2}
+# With a cold feed the CSTR can be inverted.
+COLD_CSTR = {
+    "plant.parameters.T_0": 110,
+    "simulation.initial": {"c_A": 2.57, "c_B": 1.06, "T": 112.56},
+    "setpoints.T": 112.56,
+    "loops.reactor.controller": GMC,
+}
+GMC_CASCADE = {
+    CONTROLLER: GMC,
+    "simulation.initial.C_i": 0,
+    "estimator.initial.C_i": 0,
+    "simulation.noise": {"T": 0, "T_j": 0},
+    "sensors.T_j.setpoint_range": [30, 65],
+}
+# Without a charge, the batch is the same after a short and a long stay at a limit.
+EMPTY_BATCH = {"plant.parameters.c_A0": 0, "simulation.noise.T": 0}
+SPLIT_BATCH = {
+    "loops.temperature.input": False,
+    "loops.temperature.split": {"T_s": [0, 100], "F_c": [0, -100]},
+}
+PMMA = {"loop": "temperature", "reachable": 30, "unreachable": -5, "settling": 4000}
+PLACED = {"type": "io-linearizing", "poles": [-0.004, -0.01]}
+# Without initiator nothing reacts, so a stay at a limit leaves no trace.
+INERT = {"simulation.initial.C_i": 0, "estimator.initial.C_i": 0, "simulation.noise": {}}
+SLOW_PMMA = INERT | {"loops.temperature.period": 6}
+PLACED_PMMA = SLOW_PMMA | {f"{CONTROLLER}.poles": [-0.01, -0.02, -0.02]}
+SPLIT_PMMA = {
+    "loops.temperature.input": False,
+    "loops.temperature.split": {"heater": [0, 100], "coolant": [0, -100]},
+}
+CASCADED_PMMA = {CONTROLLER: PLACED, "loops.jacket.period": 6, "sensors.T_j.setpoint_range": [-9, 85]}
 
 EXAMPLES = {
     "gstc": Example("cstr-gstc", "concentration", **CSTR, overrides=SLOW_CSTR),
@@ -52,6 +85,21 @@ EXAMPLES = {
         overrides={CONTROLLER: PID, "scan.period": 2, "loops.temperature.period": 6},
     ),
     "linear": Example("heater-pi", **HEATER, overrides={CONTROLLER: LAGGED_PI}),
+    "gmc": Example("batch-gmc", **BATCH, overrides=EMPTY_BATCH),
+    "gmc, override": Example(
+        "batch-gmc", **BATCH, overrides=EMPTY_BATCH | {"sensors.T.keep_below": 90}
+    ),
+    "gmc, split range": Example("batch-gmc", **BATCH, overrides=EMPTY_BATCH | SPLIT_BATCH),
+    "gmc, cascade": Example("pmma-cascade", "temperature", 50, 74, 2000, GMC_CASCADE),
+    "gmc, two by two": Example("cstr-mu", "reactor", 1.03, 0.5, 1200, COLD_CSTR),
+    "io-linearizing": Example("heater-pi", **HEATER, overrides={CONTROLLER: PLACED | {"poles": [-0.004, -0.004]}}),
+    "io-linearizing, mu and override": Example(
+        "pmma-mu", **PMMA, overrides=INERT | {"sensors.T_j.keep_above": 12}
+    ),
+    "io-linearizing, split range": Example(
+        "pmma-conventional", **PMMA, overrides=PLACED_PMMA | SPLIT_PMMA
+    ),
+    "io-linearizing, cascade": Example("pmma-cascade", **PMMA, overrides=SLOW_PMMA | CASCADED_PMMA),
     "mu": Example("cstr-mu", "reactor", **CSTR),
     "hinf": Example("cstr-hinf", "reactor", **CSTR),
 }
