@@ -139,6 +139,8 @@ class SimulationSettings(Settings):
     parameters: dict[str, Any] = Field(default_factory=dict)
     initial: dict[str, Number] = Field(default_factory=dict)
     noise: dict[str, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)
+    # By state: the standard deviation gained in one second.
+    process_noise: dict[str, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)
     events: list[SimulationEvent] = Field(default_factory=list)
 
 

@@ -101,6 +101,8 @@ def check_simulation(settings: RigSettings, true_model: Model) -> None:
     simulation = settings.simulation
     for name in simulation.noise:
         _require(name, settings.sensors, "sensor", ("simulation", "noise", name))
+    for name in simulation.process_noise:
+        _require(name, true_model.states, "state", ("simulation", "process_noise", name))
     for name, value in simulation.initial.items():
         key = ("simulation", "initial", name)
         _require(name, [*settings.actuators, *true_model.states], "state or actuator", key)

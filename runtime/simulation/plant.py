@@ -2,7 +2,8 @@
 
 import math
 import random
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
+from itertools import count
 
 import simpy
 
@@ -11,7 +12,7 @@ from ...plants.equations import Compiled
 from ...plants.integrator import IntegrationError, Integrator
 from ..links.contract import SimulationError
 from ..rig import Rig
-from ..signals import GOOD, SAME_INSTANT, Event, Readings
+from ..signals import GOOD, SAME_INSTANT, Event, Readings, scan_time
 
 Process = Generator[simpy.Event, None, None]
 
@@ -60,6 +61,8 @@ class SimulatedPlant:
         self._faults: list[int] = []  # the sensor of each fault that stands
         for event in simulation.events:
             self._environment.process(self._happen(event))
+        if simulation.process_noise:
+            self._environment.process(self._disturb(simulation.process_noise, rig.period, seed))
 
     def advance(self, time: float) -> None:
         """Move on to `time`, through all that is due by then. Raises SimulationError."""
@@ -127,6 +130,23 @@ class SimulatedPlant:
                 yield self._environment.timeout(event.lasts)
                 self._faults.remove(sensor)
                 self._tell(event.signal, f"{event.fault} ends")
+
+    def _disturb(self, deviations: Mapping[str, float], period: float, seed: int) -> Process:
+        """Nudge the states once a scan period, on the plant's own clock, whoever reads it."""
+        states, state = self._model.states, self._integrator.state
+        nudges = [
+            (
+                list(states).index(name),
+                random.Random(f"{seed}:true.{name}").gauss,
+                deviation * math.sqrt(period),
+                states[name].at_least,
+            )
+            for name, deviation in deviations.items()
+        ]
+        for tick in count(1):
+            yield self._environment.timeout(scan_time(tick, period) - self._environment.now)
+            for index, gauss, deviation, floor in nudges:
+                state[index] = max(state[index] + gauss(0.0, deviation), floor)
 
     def _tell(self, source: str, message: str) -> None:
         self.events.append(Event(self._environment.now, "simulation", source, message))
