@@ -200,7 +200,8 @@ def _locate(rig: str, folder: Path) -> tuple[Path, Origin]:
 
 
 def _parse(path: Path, label: str) -> Table:
-    text = read_text(path, most_megabytes=10)
+    # Text copied from a web page or a PDF has no-break spaces.
+    text = read_text(path, most_megabytes=10).replace("\xa0", " ")
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -1,6 +1,8 @@
 """Reads a user's text file, however it was saved."""
 
 import codecs
+import locale
+from contextlib import suppress
 from pathlib import Path
 
 from .errors import InputError
@@ -45,5 +47,14 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        # Keys and numbers are ASCII in every Windows code page; only labels can differ.
-        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        # Line by line, since an editor may have added to a UTF-8 file in its own code page.
+        return "".join(map(_decode_line, raw.splitlines(keepends=True)))
+
+
+def _decode_line(line: bytes) -> str:
+    # A file does not name its code page, and was most likely saved on this machine. Keys and
+    # numbers are ASCII in every one, so a wrong guess can only garble a label.
+    for encoding in ("utf-8", locale.getencoding()):
+        with suppress(UnicodeDecodeError):
+            return line.decode(encoding)
+    return line.decode("cp1252", errors="replace")

@@ -21,6 +21,8 @@ SAVED_AS = {
     "UTF-16 without a mark": HEATER.encode("utf-16-le"),
     "UTF-32": HEATER.encode("utf-32"),
     "Windows code page": HEATER.encode("cp1252"),
+    "UTF-8 with a line in a code page": HEATER.encode() + "# µ".encode("cp1252"),
+    "no-break spaces": HEATER.replace(" = ", "\xa0=\xa0").encode(),
     "CRLF": HEATER.replace("\n", "\r\n").encode(),
     "CR": HEATER.replace("\n", "\r").encode(),
     "Notepad": HEATER.replace("\n", "\r\n").encode("utf-16"),
@@ -31,6 +33,13 @@ SAVED_AS = {
 def test_a_file_reads_the_same_however_it_was_saved(saved):
     Path("rig.toml").write_bytes(saved)
     assert load_rig("rig.toml").document.table == tomllib.loads(HEATER)
+
+
+@pytest.mark.parametrize(("page", "unit"), [("cp1251", "град"), ("cp932", "表示"), ("gbk", "°C")])
+def test_the_machines_own_code_page_is_understood(page, unit, monkeypatch):
+    monkeypatch.setattr("locale.getencoding", lambda: page)
+    Path("rig.toml").write_bytes(f'extends = "heater-pi"\nsensors.T.unit = "{unit}"'.encode(page))
+    assert load_rig("rig.toml").sensors["T"].unit == unit
 
 
 @pytest.mark.parametrize("name", bundled_rigs())
