@@ -26,6 +26,8 @@ class SensorSettings(Settings):
     trip_below: Number = -math.inf
     alarm_above: Number = math.inf
     alarm_below: Number = -math.inf
+    alarm_deadband: Annotated[Number, Field(ge=0)] = 0.0  # how far inside a limit an alarm clears
+    alarm_clears_after: Duration = 30.0  # and how long the reading must stay there
     keep_above: Number = -math.inf
     keep_below: Number = math.inf
     keep_with: str | None = None  # the loop that keeps those bounds
@@ -40,6 +42,9 @@ class SensorSettings(Settings):
             if below >= above:
                 problem = f"{below:g} is not below {kind}_above, {above:g}"
                 raise refuse(f"{kind}_below", problem, "Swap or correct the two.")
+        if self.alarm_deadband >= self.alarm_above - self.alarm_below:
+            problem = "is as wide as the room between the alarm limits"
+            raise refuse("alarm_deadband", problem, "Narrow it, so that an alarm can clear.")
         if self.keep_above >= self.keep_below:
             problem = f"{self.keep_above:g} is not below keep_below, {self.keep_below:g}"
             raise refuse("keep_above", problem, "Swap or correct the two.")
@@ -52,6 +57,8 @@ class ActuatorSettings(Settings):
     range: Interval
     rate: Positive = math.inf
     safe: Number
+    follow_within: Positive | None = None  # of the read-back; by default 5 % of the range
+    follow_time: PositiveDuration = 30.0  # how long it may stay further off without an alarm
 
     @model_validator(mode="after")
     def _safe_is_in_range(self) -> Self:
@@ -113,6 +120,8 @@ class ScanSettings(Settings):
 class SafetySettings(Settings):
     hold_for: Duration = 5.0
     watchdog: PositiveDuration | None = None
+    alarm_command: list[str] = Field(default_factory=list)  # a program and its arguments
+    alarm_command_timeout: PositiveDuration = 30.0
 
 
 class SimulationEvent(Settings):

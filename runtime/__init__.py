@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from ..config.bundled import copy_rig as copy_rig
     from ..config.errors import InputError as InputError
     from ..controllers.design.result import DesignError as DesignError
+    from .channel.client import LiveRun as LiveRun
+    from .channel.client import NotLiveError as NotLiveError
     from .designs import design as design
     from .execution import RunSummary as RunSummary
     from .links.contract import UnreachableError as UnreachableError
@@ -32,6 +34,8 @@ _HOMES = {
     "DesignError": "..controllers.design.result",
     "Event": ".signals",
     "InputError": "..config.errors",
+    "LiveRun": ".channel.client",
+    "NotLiveError": ".channel.client",
     "Operator": ".operator",
     "Rig": ".rig",
     "RunFile": ".records.run_file",

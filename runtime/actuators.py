@@ -39,6 +39,13 @@ class Actuators:
             for found, written, step in zip(readbacks, self.written, self.resolutions, strict=True)
         ]
 
+    def adopt(self, readbacks: Sequence[float]) -> None:
+        """Count what another master has set as written, where it is known."""
+        self.written = [
+            found if math.isfinite(found) else last
+            for found, last in zip(readbacks, self.written, strict=True)
+        ]
+
     def hold(self, actuators: Sequence[int]) -> None:
         for index in actuators:
             self.demands[index] = self.written[index]

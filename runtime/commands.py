@@ -15,10 +15,16 @@ class Refusal(Exception):
     """The command changed nothing. The message says why."""
 
 
-def carry_out(command: Command, scan: "Scan") -> None:
-    """Raises Refusal."""
-    _position("command", command.kind, _COMMANDS)
-    _COMMANDS[command.kind](command, scan)
+def obey(command: Command, scan: "Scan") -> tuple[str, str]:
+    """Carry a command out, or refuse it. Return the kind and the message of the verdict."""
+    words = " ".join(str(part) for part in (command.kind, command.target) if part)
+    words += "" if command.value is None else f" {command.value}"
+    try:
+        _position("command", command.kind, _COMMANDS)
+        _COMMANDS[command.kind](command, scan)
+    except Refusal as refusal:
+        return "refused", f"{words}: {refusal}"
+    return "command", words
 
 
 def _mode(command: Command, scan: "Scan") -> None:
@@ -70,6 +76,20 @@ def _reset(command: Command, scan: "Scan") -> None:
     scan.unlatch()
 
 
+def _acknowledge(command: Command, scan: "Scan") -> None:
+    scan.alarms.acknowledge()
+
+
+def _safe(command: Command, scan: "Scan") -> None:
+    if scan.shadow:
+        raise Refusal("a shadow run writes nothing, so it cannot make the plant safe")
+    scan.latch("operator", "the operator sent the plant safe")
+
+
+def _stop(command: Command, scan: "Scan") -> None:
+    """Ending the run is the runner's job. It records this, and a replay passes it on."""
+
+
 def _refuse_during_a_trip(scan: "Scan") -> None:
     if scan.trip:
         raise Refusal(f"reset the trip first: {scan.trip.message}")
@@ -95,5 +115,8 @@ _COMMANDS: dict[str, Callable[[Command, "Scan"], None]] = {
     "setpoint": _setpoint,
     "output": _output,
     "recipe": _recipe,
+    "ack": _acknowledge,
     "reset": _reset,
+    "safe": _safe,
+    "stop": _stop,
 }

@@ -1,11 +1,17 @@
 """One run from end to end: connect, record, scan, and sum up."""
 
+import logging
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AsyncExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..config.durations import describe
+from ..config.errors import InputError
+from .alarm_command import AlarmCommand, alarm_command_of
 from .clocks import Clock, VirtualClock
 from .links.contract import Link, LinkError, UnreachableError
 from .operator import Operator
@@ -15,9 +21,10 @@ from .records.run_file import RunFile
 from .rig import Rig
 from .runner import Runner
 from .scan import Scan
-from .signals import Event
+from .signals import Command, Event
 
 Out = str | os.PathLike[str] | None
+_log = logging.getLogger("reactorloop")
 
 
 @dataclass(frozen=True)
@@ -48,25 +55,47 @@ async def execute(
     operator: Operator | None,
     truth: Sequence[str] = (),
     plant_events: Callable[[], Iterable[Event]] = tuple,
+    listen: bool = True,
+    shadow: bool = False,
+    resume: Callable[[], Mapping[str, Any]] | None = None,
 ) -> RunSummary:
-    """Run a rig over any link and clock. Raises InputError or UnreachableError before any write."""
+    """Run a rig over any link and clock. Raises InputError or UnreachableError before any write.
+
+    `listen` opens the channel for `ctl`. `resume` gives an earlier run's progress as of now.
+    """
     operator = operator or Operator()
     check_free(out, overwrite)
-    # Stalls of the host take wall time however fast the plant runs.
-    watchdog = rig.watchdog * max(clock.speed, 1.0)
-    try:
+    # Only a run that is in charge of a real plant calls anyone, or has a batch to resume.
+    in_charge = about.get("command") == "run" and not shadow
+    alarm_command = alarm_command_of(rig) if in_charge else []
+    async with AsyncExitStack() as opened:
+        # Left last, so that a run counts as live until its record and its link are closed.
+        channel = await opened.enter_async_context(AsyncExitStack())
+        opened.push_async_callback(link.close)
         await link.open()
         # What a replay needs to build the same scan.
         options: dict[str, Any] = {
             "auto": auto,
-            "watchdog": watchdog,
+            # Stalls of the host take wall time however fast the plant runs.
+            "watchdog": rig.watchdog * max(clock.speed, 1.0),
             "resolutions": list(link.resolutions),
+            "shadow": shadow,
+            "resume": resume() if resume else None,
         }
         scan = Scan(rig, **options)
         try:
             first = await link.read()
         except LinkError as error:
             raise UnreachableError(f"the first read failed: {error}") from None
+
+        def warn(source: str, message: str) -> None:
+            runner.announce([Event(clock.now(), "warning", source, message)])
+
+        def disk_failed(message: str) -> None:
+            warn("record", message)
+            # As a command, so that it is recorded like every other input to the scan.
+            operator.send(Command("alarm", "run file", message))
+
         path = claim(out, rig.name, overwrite)
         recorder = Recorder(
             path,
@@ -74,20 +103,26 @@ async def execute(
             {**about, "scan": options, "duration": duration},
             truth,
             virtual_time=isinstance(clock, VirtualClock),
-            warn=lambda message: runner.announce(
-                [Event(clock.now(), "warning", "record", message)]
-            ),
+            warn=disk_failed,
+            recovered=lambda: operator.send(Command("alarm", "run file")),
         )
-        runner = Runner(scan, link, clock, recorder, operator)
+        opened.callback(recorder.close)
+        runner = Runner(scan, link, clock, recorder, operator, resumable=in_charge)
+        if alarm_command:
+            caller = AlarmCommand(rig, alarm_command, path, partial(warn, "alarm command"))
+            opened.callback(caller.close)
+            runner.listeners.append(caller.hear)
+        if resumed := options["resume"]:
+            since = f"which had come to {describe(resumed['time'])}, {describe(resumed['gap'])} ago"
+            runner.announce([Event(0.0, "resume", "runtime", f"from {resumed['run']}, {since}")])
+        if listen:
+            _listen(path, runner, channel)
         try:
             await runner.run(first, duration)
         finally:
             for event in plant_events():
                 recorder.add_event(event)
             recorder.note(scans=runner.scans, missed=runner.missed)
-            recorder.close()
-    finally:
-        await link.close()
 
     with RunFile(path) as run:
         return RunSummary(
@@ -99,3 +134,14 @@ async def execute(
             failure=runner.failure or recorder.failure,
             signals=run.error_figures(),
         )
+
+
+def _listen(path: Path, runner: Runner, opened: AsyncExitStack) -> None:
+    from .channel.server import Channel
+    from .channel.status import describe_status
+
+    try:
+        opened.callback(Channel(path, runner.operator, partial(describe_status, runner)).close)
+    except (OSError, InputError) as error:
+        runner.announce([Event(0.0, "warning", "ctl", f"cannot reach this run: {error}")])
+    _log.info("Recording to %s", path)

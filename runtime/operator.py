@@ -3,6 +3,8 @@
 import math
 from collections import deque
 from collections.abc import Iterable
+from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass
 
 from .signals import SAME_INSTANT, Command, Event, Readings, Sample
@@ -29,12 +31,31 @@ class Operator:
         self.stopping = False
         self.events: deque[Event] = deque(maxlen=10_000)  # pop from the left to follow the run
         self._script = deque(sorted(script, key=lambda entry: entry[0]))
-        self._sent: deque[Command] = deque()
+        self._sent: deque[tuple[Command, Future[Event] | None]] = deque()
+        self._taken: list[Future[Event] | None] = []  # for each command of the running scan
+        self._stops: deque[Future[Event]] = deque()
+        self._end: Event | None = None
         self._latest: tuple[Readings, Sample, int, int, Event | None] | None = None
 
     def send(self, command: Command) -> None:
         """Give a command to the next scan. Its outcome is a `command` or a `refused` event."""
-        self._sent.append(command)
+        self._sent.append((command, None))
+
+    def ask(self, command: Command) -> Future[Event]:
+        """Send a command, and return its outcome to come: for `stop`, the run's last event.
+
+        Cancelling the future withdraws a command that no scan has taken yet.
+        """
+        verdict: Future[Event] = Future()
+        if command.kind == "stop":
+            verdict.set_running_or_notify_cancel()
+            self._stops.append(verdict)
+            self.stop()
+        else:
+            self._sent.append((command, verdict))
+        if self._end:
+            self._answer_the_rest(self._end)
+        return verdict
 
     def stop(self) -> None:
         """End the run after this scan, with the actuators at their safe values."""
@@ -48,15 +69,48 @@ class Operator:
 
     def take_commands(self, time: float) -> list[Command]:
         """For the runner: remove and return what is due."""
-        commands = []
         while (self._script[0][0] if self._script else math.inf) <= time + SAME_INSTANT:
-            commands.append(self._script.popleft()[1])
+            self._sent.append((self._script.popleft()[1], None))
+        commands = []
         while self._sent:
-            commands.append(self._sent.popleft())
+            command, verdict = self._sent.popleft()
+            if command.kind == "stop":
+                self.stop()
+            elif verdict is None or verdict.set_running_or_notify_cancel():
+                commands.append(command)
+                self._taken.append(verdict)
         return commands
+
+    def answer(self, verdicts: Iterable[Event]) -> None:
+        """For the runner: give the outcome of each command taken."""
+        taken, self._taken = self._taken, []
+        for future, verdict in zip(taken, verdicts, strict=True):
+            if future:
+                future.set_result(verdict)
+
+    def finish(self, end: Event) -> None:
+        """For the runner: the run is over, so nobody is left waiting."""
+        self.answer([_too_late(end)] * len(self._taken))
+        self._end = end
+        self._answer_the_rest(end)
 
     def show(
         self, readings: Readings, sample: Sample, scans: int, missed: int, trip: Event | None
     ) -> None:
         """For the runner: publish a finished scan."""
         self._latest = readings, sample, scans, missed, trip
+
+    def _answer_the_rest(self, end: Event) -> None:
+        # Two threads may be here at once, so only taking an entry shows that there was one.
+        with suppress(IndexError):
+            while True:
+                self._stops.popleft().set_result(end)
+        with suppress(IndexError):
+            while True:
+                _, verdict = self._sent.popleft()
+                if verdict and verdict.set_running_or_notify_cancel():
+                    verdict.set_result(_too_late(end))
+
+
+def _too_late(end: Event) -> Event:
+    return Event(end.time, "refused", "operator", "the run has ended")

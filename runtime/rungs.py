@@ -12,10 +12,12 @@ from .designs import designed, stored_design
 from .execution import Out, RunSummary, execute
 from .links.address import Protocol, parse_address
 from .links.in_process import InProcessLink
-from .links.plc import PlcLink
+from .links.shadow import ShadowLink
+from .links.sole import SoleLink
 from .links.tag_map import tags_of
 from .operator import Operator
 from .records.location import check_free
+from .resumption import Resumption
 from .rig import Rig
 from .signals import Event
 from .simulation import plc_process
@@ -112,6 +114,8 @@ async def run(
     url: str,
     *,
     auto: bool = False,
+    shadow: bool = False,
+    resume: str | os.PathLike[str] | None = None,
     duration: float | str | None = None,
     design: str | os.PathLike[str] | None = None,
     out: Out = None,
@@ -120,17 +124,25 @@ async def run(
 ) -> RunSummary:
     """Run the PLC at `url` in real time, for `duration` or until the operator stops it.
 
-    Raises InputError, also for a missing or stale design, or UnreachableError, before any write.
+    In `shadow` it computes and records, and writes nothing. `resume` is the run file of an
+    interrupted batch. Raises InputError, also for a missing or stale design or a second run on
+    the same PLC, or UnreachableError, before any write.
     """
+    given = [name for name, on in (("auto", auto), ("shadow", shadow), ("resume", resume)) if on]
+    if len(given) > 1:
+        raise InputError(f"does not go with --{given[0]}", "Give one of them.", (f"--{given[1]}",))
     address = parse_address(url)
     seconds = None if duration is None else given_duration(duration)
     rig = stored_design(rig, design)
+    progress = Resumption(resume, rig, out).catch_up if resume else None
     return await execute(
         rig,
-        PlcLink(rig, address),
+        (ShadowLink if shadow else SoleLink)(rig, address),
         WallClock(),
         about={"command": "run", "url": str(address)},
-        auto=auto,
+        auto=auto or shadow,
+        shadow=shadow,
+        resume=progress,
         duration=seconds,
         out=out,
         overwrite=overwrite,

@@ -2,27 +2,44 @@
 
 import asyncio
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from time import time as wall_time
 
 from .clocks import Clock
 from .links.contract import Link, LinkError, SimulationError
 from .operator import Operator
+from .progress import progress_of
 from .records.recorder import Recorder
 from .scan import Scan
-from .signals import Event, Readings, scan_time
+from .signals import Command, Event, Readings, scan_time
+
+_PROGRESS_EVERY = 0.2  # seconds
 
 
 class Runner:
+    """A `resumable` run keeps its progress in the record, for `run --resume`."""
+
     def __init__(
-        self, scan: Scan, link: Link, clock: Clock, recorder: Recorder, operator: Operator
+        self,
+        scan: Scan,
+        link: Link,
+        clock: Clock,
+        recorder: Recorder,
+        operator: Operator,
+        *,
+        resumable: bool = False,
     ) -> None:
-        self._scan = scan
+        self.scan = scan
+        self.clock = clock
+        self.operator = operator
         self._link = link
-        self._clock = clock
         self._recorder = recorder
-        self._operator = operator
+        self._progress_due = 0.0 if resumable else math.inf
+        self.listeners: list[Callable[[Event], None]] = []  # none may block
         self.scans = 0
         self.missed = 0
+        self.lateness = self.worst_lateness = 0.0  # wall seconds
+        self.write_failure = ""  # of the latest scan
         self.failure = ""  # what ended the run early, or kept it from ending safely
 
     async def run(self, first: Readings, duration: float | None) -> None:
@@ -33,10 +50,13 @@ class Runner:
         reason = "the run was interrupted"
         try:
             await self._scan_until(first, duration)
-            reason = "the run was stopped" if self._operator.stopping else "the run is complete"
+            reason = "the run is complete"
+            if self.operator.stopping:
+                reason = "the run was stopped"
+                self._record_stop()
         except Exception as error:
             reason = self.failure = str(error) or type(error).__name__
-            self.announce([Event(self._clock.now(), "failure", "runtime", reason)])
+            self.announce([Event(self.clock.now(), "failure", "runtime", reason)])
             if not isinstance(error, SimulationError):
                 raise
         finally:
@@ -45,10 +65,12 @@ class Runner:
     def announce(self, events: Iterable[Event]) -> None:
         for event in events:
             self._recorder.add_event(event)
-            self._operator.events.append(event)
+            self.operator.events.append(event)
+            for listener in self.listeners:
+                listener(event)
 
     async def _scan_until(self, first: Readings, duration: float | None) -> None:
-        scan, link, clock, operator = self._scan, self._link, self._clock, self._operator
+        scan, link, clock, operator = self.scan, self._link, self.clock, self.operator
         period = scan.rig.period
         end = math.inf if duration is None else max(math.ceil(duration / period - 1e-9), 1)
         clock.start()
@@ -59,16 +81,22 @@ class Runner:
             sample = scan.step(tick, now, readings, commands)
             failure = ""
             try:
-                await link.write(sample.outputs, sample.heartbeat, sample.alarm)
+                if not scan.shadow:
+                    await link.write(sample.outputs, sample.heartbeat, sample.alarm)
             except LinkError as error:
                 failure = str(error)
             scan.written(sample, failure)
             applied = scan.actuators.written
             self._recorder.add(readings, commands, sample, applied, failure, now, lateness, skipped)
             self.scans += 1
+            self.write_failure = failure
             operator.show(readings, sample, self.scans, self.missed, scan.trip)
             if sample.events:
                 self.announce(sample.events)
+            if commands:
+                operator.answer(scan.verdicts)
+            if time >= self._progress_due:
+                self._note_progress(time, held_for=scan.rig.watchdog)
 
             tick += 1
             time = scan_time(tick, period)
@@ -85,20 +113,46 @@ class Runner:
                 time = scan_time(tick, period)
             if tick >= end:
                 return
-            lateness = max(woke - time, 0.0) / clock.speed
+            lateness = self.lateness = max(woke - time, 0.0) / clock.speed
+            if lateness > self.worst_lateness:
+                self.worst_lateness = lateness
             try:
                 readings = await link.read()
             except LinkError as error:
                 readings = Readings.lost(str(error), len(first.values), len(first.readbacks))
 
+    def _record_stop(self) -> None:
+        """A stop does not wait for the next scan, so it counts as a command of the last."""
+        if status := self.operator.status:
+            self._recorder.add_command(status.sample.tick, Command("stop"))
+            self.announce([Event(self.clock.now(), "command", "operator", "stop")])
+
+    def _note_progress(self, time: float, held_for: float) -> None:
+        """Should the run end after the scan at `time`, its outputs stand `held_for` longer."""
+        scan, estimator = self.scan, self.scan.rig.estimator
+        self._progress_due = time + _PROGRESS_EVERY
+        self._recorder.progress = {
+            **progress_of(scan.board),
+            "estimator": estimator and estimator.type,
+            "time": time,
+            "wall": wall_time() - (self.clock.now() - time),
+            "applied": dict(zip(scan.rig.actuators, scan.actuators.written, strict=True)),
+            "held_for": held_for,
+        }
+
     async def _leave_safe(self, reason: str) -> None:
-        rig = self._scan.rig
-        values = ", ".join(f"{name} = {a.safe:g}" for name, a in rig.actuators.items())
+        scan = self.scan
+        values = ", ".join(f"{name} = {a.safe:g}" for name, a in scan.rig.actuators.items())
         kind, outcome = "end", f"wrote the safe values: {values}"
         try:
-            await self._link.write(
-                self._scan.actuators.safe, None, bool(self._scan.trip or self.failure)
-            )
+            if scan.shadow:
+                outcome = "in shadow, nothing was written"
+            else:
+                alarm = scan.alarms.sounding or bool(self.failure)
+                await self._link.write(scan.actuators.safe, None, alarm)
+            if self._progress_due < math.inf and (status := self.operator.status):
+                time = status.sample.time
+                self._note_progress(time, held_for=self.clock.now() - time)
         except (LinkError, SimulationError, asyncio.CancelledError) as error:
             kind = "failure"
             outcome = f"the safe values could not be written ({error}); check the plant"
@@ -106,4 +160,6 @@ class Runner:
             if isinstance(error, asyncio.CancelledError):
                 raise
         finally:
-            self.announce([Event(self._clock.now(), kind, "runtime", f"{reason}; {outcome}")])
+            end = Event(self.clock.now(), kind, "runtime", f"{reason}; {outcome}")
+            self.announce([end])
+            self.operator.finish(end)

@@ -1,21 +1,25 @@
 """The scan: time, readings and commands in; outputs and events out. No I/O, no clock."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+from .alarms import Alarms, Following
 from .board import Board
-from .commands import Refusal, carry_out
+from .commands import obey
+from .interlocks import Cause, Interlocks
 from .loop import Loop
 from .outlets import link_cascades
+from .progress import restore
 from .rig import Rig
 from .sensors import Sensor
-from .signals import HEARTBEAT_LIMIT, SAME_INSTANT, Command, Event, Readings, Sample, scan_time
+from .signals import Command, Event, Readings, Sample, scan_time
 
 
 class Scan:
     """Call `step`, write its outputs, report the outcome to `written`, and repeat.
 
-    The same calls always give the same results.
+    The same calls always give the same results. In `shadow` nothing is written, and the
+    read-backs count as applied. `resume` is an earlier run's progress, to go on from.
     """
 
     def __init__(
@@ -25,55 +29,67 @@ class Scan:
         auto: bool,
         watchdog: float | None = None,
         resolutions: Sequence[float] = (),
+        shadow: bool = False,
+        resume: Mapping[str, Any] | None = None,
     ) -> None:
         self.rig = rig
-        self._hold_for = rig.settings.safety.hold_for
-        self._watchdog = watchdog or rig.watchdog
+        self.shadow = shadow
         self._start_in_auto = auto
-        self.sensors = [Sensor(n, s, self._hold_for, self.tell) for n, s in rig.sensors.items()]
-        board = self._board = Board(rig, resolutions, self.tell)
+        self._resumed = resume is not None
+        self.alarms = Alarms(self.tell)
+        hold_for = rig.settings.safety.hold_for
+        self.sensors = [
+            Sensor(name, sensor, hold_for, self.tell, self.alarms)
+            for name, sensor in rig.sensors.items()
+        ]
+        board = self.board = Board(rig, resolutions, self.tell)
+        if resume is not None:
+            restore(board, resume)
         self.actuators, self.setpoints = board.actuators, board.setpoints
         self.loops = [Loop(name, rig, board) for name in rig.loops]
         self.cascades = link_cascades(self.loops)
         self.trip: Event | None = None  # the first cause, latched
-        self.cause: tuple[str, str] | None = None  # source and message of a cause that stands now
+        self.cause: Cause | None = None  # one that stands now
+        self.verdicts: list[Event] = []  # on the latest commands, one for each
 
+        self._interlocks = Interlocks(rig, watchdog or rig.watchdog, self.tell)
+        self._following = Following(rig.actuators, self.actuators.resolutions, self.alarms)
         self._tick = -1
         self._time = self._now = 0.0
         self._events: list[Event] = []
-        self._read_failure = self._write_failure = ""
-        self._link_failing_since: float | None = None
-        self._heartbeat = 0
-        self._heartbeat_at = math.inf  # nothing is watched before the first
 
     def step(
         self, tick: int, now: float, readings: Readings, commands: Sequence[Command] = ()
     ) -> Sample:
         """Run the scan that was due at `tick` periods. `now` is the clock after the read."""
-        time = self._time = scan_time(tick, self.rig.period)
+        time = self._time = self.alarms.time = scan_time(tick, self.rig.period)
         self._now = now
+        actuators, interlocks = self.actuators, self._interlocks
+        if self.shadow:
+            actuators.adopt(readings.readbacks)
         if self._tick < 0:
             self._begin(readings)
         else:
-            self._elapse(tick, self.actuators.applied(readings.readbacks))
+            applied = actuators.applied(readings.readbacks)
+            if applied != actuators.written or not self._following.calm:
+                self._following.watch(time, readings.readbacks, actuators.written)
+            self._elapse(tick, applied)
         self._tick = tick
 
-        if readings.failure or self._write_failure or self._link_failing_since is not None:
-            self._watch_link(readings.failure)
+        cause = interlocks.cause(time, now, readings)
         values, statuses = readings.values, readings.statuses
         qualities = [s.assess(time, values[i], statuses[i]) for i, s in enumerate(self.sensors)]
-        board = self._board
+        board = self.board
         board.observe(values, qualities)
-        self.cause = self._find_cause()
-        for command in commands:
-            self._obey(command)
+        self.cause = cause or self._find_cause()
+        if commands:
+            self.verdicts = [self._obey(command) for command in commands]
         if self.cause:
             self.latch(*self.cause)
         self.setpoints.evaluate(values, qualities)
         for _, outlet in self.cascades:
             outlet.follow()
 
-        actuators = self.actuators
         if not self.trip:
             self._control(readings)
         if self.trip:
@@ -82,12 +98,11 @@ class Scan:
         else:
             outputs = actuators.limited()
 
-        heartbeat = None if readings.failure else (self._heartbeat + 1) % (HEARTBEAT_LIMIT + 1)
+        heartbeat = None if readings.failure or self.shadow else interlocks.next_heartbeat
         events, self._events = self._events, []
         modes = [loop.mode for loop in self.loops]
         setpoints, demands = self.setpoints.values, actuators.demands[:]
         estimates = list(board.state) if board.estimator else ()
-        alarm = self.trip is not None
         return Sample(
             tick,
             time,
@@ -98,17 +113,18 @@ class Scan:
             modes,
             estimates,
             heartbeat,
-            alarm,
+            self.alarms.sounding,
             events,
+            self.alarms.listed,
         )
 
     def written(self, sample: Sample, failure: str = "") -> None:
         """Learn whether the write of `sample` was acknowledged."""
-        self._write_failure = failure
-        if not failure:
+        self._interlocks.write_failure = failure
+        if not (failure or self.shadow):
             self.actuators.written = list(sample.outputs)
             if sample.heartbeat is not None:
-                self._heartbeat, self._heartbeat_at = sample.heartbeat, self._now
+                self._interlocks.heartbeat_written(sample.heartbeat, self._now)
 
     def tell(self, kind: str, source: str, message: str) -> None:
         self._events.append(Event(self._time, kind, source, message))
@@ -118,6 +134,7 @@ class Scan:
         if not self.trip:
             self.tell("trip", source, message)
             self.trip = self._events[-1]
+            self.alarms.add_trip(self.trip)
             self.setpoints.stop()
             for loop in self.loops:
                 loop.switch("safe")
@@ -125,6 +142,7 @@ class Scan:
     def unlatch(self) -> None:
         """Leave the trip for manual, with the outputs at their safe values."""
         self.trip = None
+        self.alarms.drop_trip()
         for loop in self.loops:
             loop.switch("manual")
         self._start_unwatched_profiles()
@@ -136,11 +154,19 @@ class Scan:
             start = self.actuators.written[index]
             if not abs(found - start) <= self.actuators.resolutions[index]:
                 self.tell("warning", name, f"was found at {found:g}, and starts from {start:g}")
+            elif self._resumed and self.board.estimator and not self._is_safe(index):
+                doubt = "not at its safe value, which the estimates assume since the interruption"
+                self.tell("warning", name, f"was found at {found:g}, {doubt}")
         self._start_unwatched_profiles()
         if self._start_in_auto:
             for loop in self.loops:
                 loop.switch("auto")
                 self.setpoints.start(loop.sensors)
+
+    def _is_safe(self, actuator: int) -> bool:
+        actuators = self.actuators
+        distance = abs(actuators.written[actuator] - actuators.safe[actuator])
+        return distance <= actuators.resolutions[actuator]
 
     def _start_unwatched_profiles(self) -> None:
         """Start the profiles that no loop will start, since none measures their sensor."""
@@ -151,55 +177,38 @@ class Scan:
         """Bring every model up to `tick`, through any scans that were missed."""
         self.setpoints.elapse(tick - self._tick)
         # Once its watchdog has run out, the PLC holds the safe values.
-        expiry = self._heartbeat_at + self._watchdog
+        expiry = self._interlocks.expiry
         for passed in range(self._tick, tick):
             if self._now >= expiry:
                 expired = passed * self.rig.period >= expiry
                 applied = self.actuators.safe if expired else self.actuators.written
             for loop in self.loops:
                 loop.elapse(applied)
-            self._board.elapse(applied)
+            self.board.elapse(applied)
 
-    def _watch_link(self, read_failure: str) -> None:
-        self._read_failure = read_failure
-        failure = read_failure or self._write_failure
-        if not failure:
-            self._link_failing_since = None
-            self.tell("link", "link", "the link works again")
-        elif self._link_failing_since is None:
-            # A failed write is news from the scan before.
-            earlier = self.rig.period if self._write_failure else 0.0
-            self._link_failing_since = self._time - earlier
-            self.tell("link", "link", f"the link failed: {failure}")
-
-    def _find_cause(self) -> tuple[str, str] | None:
-        since = self._link_failing_since
-        if since is not None and self._time - since >= self._hold_for - SAME_INSTANT:
-            failure = self._read_failure or self._write_failure
-            return "link", f"the link has failed for {self._hold_for:g} s: {failure}"
-        if (gap := self._now - self._heartbeat_at) >= self._watchdog:
-            return "watchdog", f"the heartbeat stood still for {gap:.3g} s"
+    def _find_cause(self) -> Cause | None:
         for sensor in self.sensors:
             if sensor.cause:
                 return sensor.name, sensor.cause
-        if failure := self._board.estimator_failure:
-            self._board.estimator_failure = ""  # so that the next scan tries again
+        if failure := self.board.estimator_failure:
+            self.board.estimator_failure = ""  # so that the next scan tries again
             return "estimator", f"the estimator failed: {failure}"
         return None
 
-    def _obey(self, command: Command) -> None:
-        words = " ".join(str(part) for part in (command.kind, command.target) if part)
-        words += "" if command.value is None else f" {command.value}"
-        try:
-            carry_out(command, self)
-        except Refusal as refusal:
-            self.tell("refused", "operator", f"{words}: {refusal}")
+    def _obey(self, command: Command) -> Event:
+        if command.kind != "alarm":
+            kind, message = obey(command, self)
+            self.tell(kind, "operator", message)
+            return self._events[-1]
+        if command.value is None:
+            self.alarms.clear(command.target, "it works again")
         else:
-            self.tell("command", "operator", words)
+            self.alarms.sound(command.target, str(command.value))
+        return Event(self._time, "command", command.target, command.kind)
 
     def _control(self, readings: Readings) -> None:
         # After a write that may or may not have arrived, no move is known to keep to the rate.
-        unsure = readings.failure or self._write_failure
+        unsure = readings.failure or self._interlocks.write_failure
         if unsure:
             self.actuators.hold(range(len(self.actuators.demands)))
         for loop in self.loops:

@@ -45,7 +45,8 @@ class Command:
     | `setpoint` | a sensor | a number |
     | `output` | an actuator, in manual | a number |
     | `recipe` | | "hold" or "resume" |
-    | `reset` | | |
+    | `ack`, `reset`, `safe`, `stop` | | |
+    | `alarm` | a source outside the scan | its message, or None to clear it |
     """
 
     kind: str
@@ -61,6 +62,16 @@ class Event:
     message: str
 
 
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    time: float  # when it was raised
+    kind: str  # "alarm" or "trip"
+    source: str
+    message: str
+    active: bool = True  # whether its cause stands, or the trip is latched
+    acknowledged: bool = False
+
+
 @dataclass(slots=True)
 class Sample:
     """What one scan decided."""
@@ -74,5 +85,6 @@ class Sample:
     modes: Sequence[Mode]  # by loop
     estimates: Sequence[float]  # of the model's states; empty without an estimator
     heartbeat: int | None  # None if it must not advance
-    alarm: bool  # for the PLC's horn or dialler
+    alarm: bool  # for the PLC's horn or dialler: something is unacknowledged
     events: Sequence[Event]
+    alarms: Sequence[Alarm] = ()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import typer
 
-from . import connecting, designing, records, rigs, running
+from . import connecting, designing, operating, records, rigs, running
 from .common import explained
 
 app = typer.Typer(
@@ -24,11 +24,14 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "hil": connecting.hil,
     "plc": connecting.plc,
     "run": connecting.run,
+    "ctl": operating.ctl,
     "export": records.export,
     "report": records.report,
 }
 for name, command in _COMMANDS.items():
-    app.command(name)(explained(command))
+    # For `ctl`, -5 is a value and not an option.
+    settings = {"ignore_unknown_options": name == "ctl"}
+    app.command(name, context_settings=settings)(explained(command))
 
 
 def main() -> None:

@@ -73,6 +73,12 @@ def run(
     rig: RigArgument,
     connect: Annotated[str, typer.Option(metavar="URL", help="The PLC.")],
     auto: Annotated[bool, typer.Option("--auto", help="Start in auto, not in manual.")] = False,
+    shadow: Annotated[
+        bool, typer.Option("--shadow", help="Compute and record, and write nothing.")
+    ] = False,
+    resume: Annotated[
+        Path | None, typer.Option(metavar="RUN", help="Continue this interrupted batch.")
+    ] = None,
     duration: DurationOption = None,
     design: Annotated[
         Path | None, typer.Option(metavar="FILE", help="By default the one beside the rig file.")
@@ -96,6 +102,8 @@ def run(
                 loaded,
                 connect,
                 auto=auto,
+                shadow=shadow,
+                resume=resume,
                 duration=seconds,
                 design=design,
                 out=out,

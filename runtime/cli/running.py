@@ -31,6 +31,12 @@ def sim(
     loaded = designed(loaded)
     with attended(loaded, seconds) as operator:
         summary = simulate(
-            loaded, duration=seconds, seed=seed, out=out, overwrite=overwrite, operator=operator
+            loaded,
+            duration=seconds,
+            seed=seed,
+            out=out,
+            overwrite=overwrite,
+            operator=operator,
+            listen=True,
         )
     finish(loaded, summary, as_json)

@@ -26,7 +26,7 @@ Row = tuple[Any, ...]
 
 
 class Recorder:
-    """`add` only queues. A disk that fails is tried again, and `warn` is told once.
+    """`add` only queues. A disk that fails is tried again; `warn` and `recovered` are told.
 
     In `virtual_time` no deadline can be missed, so `add` writes each full batch itself, and a
     run of any length needs the same memory.
@@ -41,10 +41,13 @@ class Recorder:
         *,
         virtual_time: bool,
         warn: Callable[[str], None],
+        recovered: Callable[[], None] = lambda: None,
     ) -> None:
         """Fill the empty file at `path`. Raises InputError if it cannot be written."""
         self.failure = ""
+        self.progress: Mapping[str, Any] | None = None  # the latest is stored with each batch
         self._warn = warn
+        self._recovered = recovered
         self._virtual_time = virtual_time
         self._no_truth = [None] * len(truth)
         self._samples: deque[Row] = deque(maxlen=_MOST_WAITING)
@@ -92,7 +95,8 @@ class Recorder:
     ) -> None:
         """Queue one scan: all that went in, and all that came out."""
         for command in commands:
-            self._commands.append((sample.tick, *astuple(command)))
+            self.add_command(sample.tick, command)
+        plc_heartbeat = readings.plc_heartbeat
         self._samples.append(
             (
                 sample.tick,
@@ -112,7 +116,8 @@ class Recorder:
                 sample.heartbeat,
                 sample.alarm,
                 readings.trip,
-                readings.plc_heartbeat,
+                # NaN would be stored like the None of a PLC without this tag.
+                "nan" if plc_heartbeat != plc_heartbeat else plc_heartbeat,
                 readings.failure,
                 write_failure,
                 *(self._no_truth and (readings.truth or self._no_truth)),
@@ -120,6 +125,9 @@ class Recorder:
         )
         if self._virtual_time and len(self._samples) >= _BATCH and not self.failure:
             self._flush()
+
+    def add_command(self, tick: int, command: Command) -> None:
+        self._commands.append((tick, *astuple(command)))
 
     def add_event(self, event: Event) -> None:
         self._events.append(astuple(event))
@@ -152,6 +160,8 @@ class Recorder:
                 if self._unwritten:
                     self._write()
                 self._write()
+                if self.failure:
+                    self._recovered()
                 self.failure = ""
             except sqlite3.Error as error:
                 if not self.failure:
@@ -161,6 +171,8 @@ class Recorder:
     def _write(self) -> None:
         """Store one transaction: the rows that failed last time, or else all that wait."""
         if "samples" not in self._unwritten:
+            if self.progress:
+                self.note(progress=self.progress)
             # Samples are taken first, so that none is stored ahead of its commands.
             for table in ("samples", "commands", "events", "about"):
                 queue = getattr(self, f"_{table}")
@@ -169,7 +181,8 @@ class Recorder:
             for table, rows in self._unwritten.items():
                 if rows:
                     marks = ",".join("?" * len(rows[0]))
-                    self._database.executemany(f"INSERT INTO {table} VALUES ({marks})", rows)
+                    verb = "REPLACE" if table == "about" else "INSERT"
+                    self._database.executemany(f"{verb} INTO {table} VALUES ({marks})", rows)
         self._unwritten.clear()
 
 

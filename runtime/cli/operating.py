@@ -1,0 +1,124 @@
+"""The command `ctl`."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+
+from ...config.durations import describe
+from ...config.errors import InputError, unknown
+from ..signals import GOOD, Command
+from .common import FAILED, JsonOption, print_json
+from .records import RunArgument
+
+_FORMS = {
+    "status": (),
+    "mode": ("LOOP", "auto|manual"),
+    "setpoint": ("SENSOR", "V"),
+    "output": ("ACTUATOR", "V"),
+    "recipe": ("hold|resume",),
+    "ack": (),
+    "reset": (),
+    "safe": (),
+    "stop": (),
+}
+_USAGE = {kind: " ".join((kind, *parts)) for kind, parts in _FORMS.items()}
+
+
+def ctl(
+    run: RunArgument,
+    words: Annotated[
+        list[str], typer.Argument(metavar="COMMAND...", help=f"{', '.join(_USAGE.values())}.")
+    ],
+    as_json: JsonOption = False,
+) -> None:
+    """Operate a live run, and print the scan's verdict."""
+    from ..channel.client import LiveRun
+
+    command = _parse(words)
+    if command.kind == "status":
+        status = LiveRun(run).status()
+        if as_json:
+            print_json(status)
+        else:
+            print("\n".join(_status_lines(status)))
+        return
+    verdict = LiveRun(run).send(command)
+    if as_json:
+        print_json({"accepted": verdict.kind != "refused", **asdict(verdict)})
+    if verdict.kind == "refused":
+        raise InputError(f"refused: {verdict.message.removesuffix('.')}")
+    if not as_json:
+        outcome = "FAILED" if verdict.kind == "failure" else "Done"
+        print(f"{outcome} at {describe(verdict.time)}: {verdict.message}")
+    if verdict.kind == "failure":
+        raise typer.Exit(FAILED)
+
+
+def _parse(words: list[str]) -> Command:
+    kind, *given = words
+    if kind not in _FORMS:
+        raise unknown("command", kind, _FORMS)
+    if len(given) != len(_FORMS[kind]):
+        raise InputError(f"{' '.join(words)!r} is no command", f"Write: ctl RUN {_USAGE[kind]}")
+    if not given:
+        return Command(kind)
+    target = given[0] if len(given) == 2 else ""
+    if _FORMS[kind][-1] != "V":
+        return Command(kind, target, given[-1])
+    try:
+        return Command(kind, target, float(given[-1]))
+    except ValueError:
+        remedy = "Write one such as 52.5, with a point and no unit."
+        raise InputError(f"{given[-1]!r} is not a number", remedy) from None
+
+
+def _status_lines(status: dict[str, Any]) -> Iterator[str]:
+    shadow = ", in shadow: nothing is written" if status["shadow"] else ""
+    yield f"{status['rig']} at {describe(status['time'])}{shadow}"
+    if trip := status["trip"]:
+        yield f"TRIPPED at {describe(trip['time'])}: {trip['message']}"
+        cause = trip["standing_cause"]
+        yield f"  A cause still stands: {cause}" if cause else "  No cause stands; it can be reset."
+    rows: list[tuple[str, str, str]] = []
+    for alarm in status["alarms"]:
+        state = "active" if alarm["active"] else "cleared"
+        state += ", acknowledged" if alarm["acknowledged"] else ", UNACKNOWLEDGED"
+        since = describe(alarm["time"])
+        rows.append((alarm["kind"], alarm["source"], f"{state}, from {since}: {alarm['message']}"))
+    rows += [("sensor", name, _sensor(sensor)) for name, sensor in status["sensors"].items()]
+    rows += [("actuator", name, _actuator(one)) for name, one in status["actuators"].items()]
+    rows += [("loop", name, mode) for name, mode in status["modes"].items()]
+    for name, profile in status["recipe"].items():
+        rows.append(("recipe", name, f"{profile['state']}, at {describe(profile['time'])}"))
+    width = max(len(name) for _, name, _ in rows)
+    yield from (f"{kind:9} {name:{width}}  {text}" for kind, name, text in rows)
+    if not status["alarms"]:
+        yield "alarms    none"
+    link, timing = status["link"], status["timing"]
+    yield "link      " + ("ok" if link["ok"] else f"FAILING: {link['failure']}")
+    yield (
+        f"timing    {timing['scans']} scans of {timing['period']:g} s, {timing['missed']} missed; "
+        f"the last was {timing['age']:.2f} s ago and {1000 * timing['lateness']:.1f} ms late "
+        f"(worst {1000 * timing['worst_lateness']:.1f} ms)"
+    )
+
+
+def _sensor(sensor: dict[str, Any]) -> str:
+    good = sensor["quality"] == GOOD
+    text = _amount(sensor, "value") if good else f"BAD: {sensor['quality']}"
+    return text if sensor["setpoint"] is None else f"{text}, setpoint {_amount(sensor, 'setpoint')}"
+
+
+def _actuator(actuator: dict[str, Any]) -> str:
+    parts = [_amount(actuator, "output")]
+    if limit := actuator["saturation"]:
+        parts.append(f"at its {limit} limit (demand {_amount(actuator, 'demand')})")
+    if actuator["readback"] is not None:
+        parts.append(f"read back {_amount(actuator, 'readback')}")
+    return ", ".join(parts)
+
+
+def _amount(signal: dict[str, Any], key: str) -> str:
+    return f"{signal[key]:.6g} {signal['unit']}".rstrip()
