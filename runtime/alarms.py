@@ -80,6 +80,9 @@ class Following:
             for (name, a), step in zip(actuators.items(), resolutions, strict=True)
         ]
 
+    def is_near(self, actuator: int, found: float, wanted: float) -> bool:
+        return abs(found - wanted) <= self._followers[actuator].within
+
     def watch(self, time: float, readbacks: Sequence[float], written: Sequence[float]) -> None:
         self.calm = True
         for one, found, wanted in zip(self._followers, readbacks, written, strict=True):

@@ -59,13 +59,17 @@ class Resumption:
                 problem = f"it ended {describe(gap)} ago, and estimates last {describe(longest)}"
                 raise self._refuse(problem, _AFRESH)
             while self._periods < round(gap / period) and not board.estimator_failure:
-                held = self._periods * period < self._held_for
-                board.elapse(self._applied if held else board.actuators.safe)
+                board.elapse(self._assumed(self._periods * period))
                 self._periods += 1
             if board.estimator_failure or not math.isfinite(sum(board.state)):
                 cause = board.estimator_failure or "they are not finite"
                 raise self._refuse(f"the estimates cannot be carried on: {cause}", _AFRESH)
-        return {**progress_of(board), "run": str(self.path), "time": self._time, "gap": gap}
+        facts = {"run": str(self.path), "time": self._time, "gap": gap}
+        return {**progress_of(board), **facts, "assumed": self._assumed(gap)}
+
+    def _assumed(self, seconds: float) -> list[float]:
+        """Return where the actuators should stand, so long after the last scan."""
+        return self._applied if seconds < self._held_for else self._board.actuators.safe
 
     def _check(self, earlier: RunFile) -> None:
         rig, then, now = self._rig, earlier.settings, self._rig.settings

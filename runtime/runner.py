@@ -94,7 +94,7 @@ class Runner:
             if sample.events:
                 self.announce(sample.events)
             if commands:
-                operator.answer(scan.verdicts)
+                operator.answer(map(self._as_written, scan.verdicts))
             if time >= self._progress_due:
                 self._note_progress(time, held_for=scan.rig.watchdog)
 
@@ -120,6 +120,14 @@ class Runner:
                 readings = await link.read()
             except LinkError as error:
                 readings = Readings.lost(str(error), len(first.values), len(first.readbacks))
+
+    def _as_written(self, verdict: Event) -> Event:
+        """Never let an operator believe that the plant has been sent safe when it has not."""
+        if self.write_failure and (verdict.kind, verdict.message) == ("command", "safe"):
+            outcome = f"the safe values could not be written ({self.write_failure})"
+            message = f"the trip is latched, but {outcome}; check the plant"
+            return Event(verdict.time, "failure", verdict.source, message)
+        return verdict
 
     def _record_stop(self) -> None:
         """A stop does not wait for the next scan, so it counts as a command of the last."""

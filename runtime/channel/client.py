@@ -42,8 +42,9 @@ class LiveRun:
     def send(self, command: Command) -> Event:
         """Return the scan's verdict: an event of the kind `command`, or `refused`.
 
-        `stop` returns the run's last event, of the kind `end`, or `failure` if the safe values
-        could not be written. Raises NotLiveError, or InputError if no scan took the command.
+        `stop` returns the run's last event, of the kind `end`. That and `safe` give a `failure`
+        if the safe values could not be written. Raises NotLiveError, or InputError if no scan
+        took the command.
         """
         timing = self.status()["timing"]
         within = self._timeout + 2 * timing["period"] / timing["speed"]

@@ -12,6 +12,8 @@ import pytest
 
 from live_runs import BRISK, obeyed, private, running, serving, until  # noqa: F401
 from reactorloop.runtime import Command, InputError, LiveRun, RunFile, load_rig, run, simulate
+from reactorloop.runtime.links.contract import LinkError
+from reactorloop.runtime.links.plc import PlcLink
 from reactorloop.runtime.records.recorder import Recorder
 from support import Trace, cli, write_rig
 
@@ -133,6 +135,18 @@ async def test_a_missing_alarm_program_is_found_before_the_night():
 def test_a_simulation_calls_nobody():
     assert simulate(own_rig(LOG, {"sensors.T.trip_below": 25}), duration=1).trips
     assert not Path("heard").exists()
+
+
+async def test_safe_says_so_when_it_does_not_reach_the_plant(monkeypatch):
+    async def broken(*_):
+        raise LinkError("cable out")
+
+    rig = rig_with()
+    async with serving(rig) as plc, running(rig, plc.url):
+        monkeypatch.setattr(PlcLink, "write", broken)
+        for word in ("safe", "stop"):
+            verdict = await asyncio.to_thread(LiveRun("live.sqlite").send, Command(word))
+            assert verdict.kind == "failure" and "(cable out); check the plant" in verdict.message
 
 
 async def test_a_full_disk_raises_an_alarm_and_control_goes_on(monkeypatch):
