@@ -23,6 +23,10 @@ class Panel:
     traces: list[Plot] = field(default_factory=list)
     axis: Plot = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, name: str, unit: str, height: int) -> "Panel":
+        return cls(f"{name} ({unit})" if unit else name, height=height)
+
     def line(self, series: Series, name: str, style: Plot, **more: Any) -> None:
         """Add a line with gaps at NaN. A point between two gaps becomes a dot."""
         common = {"name": label(name), "showlegend": False, **more}

@@ -51,7 +51,7 @@ class Trends:
             unmeasured.append([n for n in run.series if n[:5] == "true." and n not in measured])
         panels = []
         for (name, unit), runs in self._shared(unmeasured).items():
-            panels.append(Panel(_titled(name.removeprefix("true."), unit), height=110))
+            panels.append(Panel.of(name.removeprefix("true."), unit, height=110))
             for run, tint in runs:
                 style = {"color": tint, "width": 1.6}
                 panels[-1].line(run.series[name], run.label, style, legendgroup=run.label)
@@ -106,7 +106,7 @@ class Trends:
             self._keys[name] = key(name, name, line=look["line"])
 
     def _sensor(self, name: str, unit: str, runs: list[tuple[Digest, str]]) -> Panel:
-        panel = Panel(_titled(name, unit), height=190)
+        panel = Panel.of(name, unit, height=190)
         limits: dict[tuple[str, float], None] = {}
         for run, tint in runs:
             sensor, measured = run.settings.sensors[name], run.series[name]
@@ -134,7 +134,8 @@ class Trends:
     def _actuator(self, name: str, unit: str, runs: list[tuple[Digest, str]]) -> Panel:
         actuators = [run.settings.actuators[name] for run, _ in runs]
         facts = (f"range {a.range[0]:g} to {a.range[1]:g}, safe {a.safe:g}" for a in actuators)
-        panel = Panel(_titled(name, unit), "; ".join(dict.fromkeys(facts)), height=130)
+        panel = Panel.of(name, unit, height=130)
+        panel.remark = "; ".join(dict.fromkeys(facts))
         limits = sorted({limit for actuator in actuators for limit in actuator.range})
         for limit in limits:
             self._limit(panel, limit, "output limit")
@@ -203,10 +204,6 @@ def _event_marks(run: Digest, tint: str, row: int) -> Plot:
         "hoverinfo": "x+text",
         "showlegend": False,
     }
-
-
-def _titled(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
 
 
 def _extent(panel: Panel) -> tuple[float, float]:

@@ -1,0 +1,34 @@
+import json
+from pathlib import Path
+
+import numpy as np
+
+from pages import ReadPage
+from reactorloop.controllers.design.result import Chart, Curve, LoopDesign
+from reactorloop.runtime import design_report
+from reactorloop.runtime.designs import Design
+from support import cli, write_rig
+
+
+def test_design_writes_its_evidence_beside_the_design_file():
+    rig = write_rig('extends = "heater-smith"', "lab/oven.toml")
+    result = json.loads(cli("design", rig, "--json").stdout)
+    assert Path(result["report"]) == Path("lab/oven.design.html")
+    page = ReadPage(result["report"])
+    assert "specification met" in page.text
+    assert f"lambda {result['loops']['temperature']['lambda']:.4g}" in page.text
+    assert page.figures[0]["layout"]["yaxis"]["scaleanchor"] == "x"
+    [circle] = page.traces("forbidden circle")
+    np.testing.assert_allclose(np.hypot(circle["x"] + 1, circle["y"]), 0.5)
+
+
+def test_a_missed_design_says_so_and_a_view_is_in_the_axes_own_scale():
+    curves = [Curve("<i>", [1, 10], [2, np.nan])]
+    chart = Chart("title", "caption", "x", "y", "log-x", curves, view=(0.1, 100, 0, 3))
+    loop = LoopDesign({"mu": 1.25}, False, ["Too slow."], ["Mind <this>."], [chart])
+    page = ReadPage(design_report(Design(Path("a.design.json"), {"<b>": loop})))
+    for text in ("Loop <b>: specification MISSED", "Too slow.", "Mind <this>.", "mu 1.25"):
+        assert text in page.text
+    layout = page.figures[0]["layout"]
+    assert (layout["xaxis"]["range"], layout["yaxis"]["range"]) == ([-1, 2], [0, 3])
+    np.testing.assert_array_equal(page.traces("&lt;i&gt;")[0]["y"], [2, np.nan])
