@@ -15,6 +15,7 @@ _FILM = 4550 / 60_000**0.8  # the coil's film coefficient in kW/(m2 K), at 1 L/m
 class ConsecutiveBatch(Model):
     """A → B → C in a batch with a steam jacket and a cooling coil. B is the product."""
 
+    batch = True
     states: Mapping[str, Variable] = {
         "c_A": Variable(1.0, "mol/L", at_least=0),
         "c_B": Variable(0.0, "mol/L", at_least=0),

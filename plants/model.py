@@ -79,6 +79,7 @@ class Model(ABC):
     """
 
     time_unit = "s"  # what the derivatives are per
+    batch = False  # whether the charge is used up, so that a soak test starts afresh each time
     states: Mapping[str, Variable]
     inputs: Mapping[str, Variable]
     parameters: Mapping[str, Parameter]

@@ -55,6 +55,7 @@ def _kinetics(x: Names, p: Names) -> Names:
 class Pmma(Model):
     """A jacketed batch reactor that polymerizes methyl methacrylate, with the gel effect."""
 
+    batch = True
     states: Mapping[str, Variable] = {
         "C_m": Variable(6.01, "kmol/m3", at_least=0),  # monomer
         "C_i": Variable(0.13, "kmol/m3", at_least=0),  # initiator
