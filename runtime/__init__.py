@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .channel.client import NotLiveError as NotLiveError
     from .designs import design as design
     from .execution import RunSummary as RunSummary
+    from .identification import identify as identify
     from .links.contract import UnreachableError as UnreachableError
     from .links.survey import survey as survey
     from .operator import Operator as Operator
@@ -48,6 +49,7 @@ _HOMES = {
     "export_events": ".records.export",
     "export_samples": ".records.export",
     "hil": ".rungs",
+    "identify": ".identification",
     "load_rig": ".rig",
     "report": ".reports.runs",
     "run": ".rungs",

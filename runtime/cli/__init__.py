@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import typer
 
-from . import connecting, designing, operating, records, rigs, running
+from . import connecting, designing, identifying, operating, records, rigs, running
 from .common import explained
 
 app = typer.Typer(
@@ -27,6 +27,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "ctl": operating.ctl,
     "export": records.export,
     "report": records.report,
+    "identify": identifying.identify,
 }
 for name, command in _COMMANDS.items():
     # For `ctl`, -5 is a value and not an option.
