@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Coroutine, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from ..config.durations import to_seconds
 from ..config.errors import InputError, unknown
@@ -21,11 +21,16 @@ from .resumption import Resumption
 from .rig import Rig
 from .signals import Event
 from .simulation import plc_process
-from .simulation.plant import SimulatedPlant, truth_names
+from .simulation.faults import reply_timeout
+from .simulation.guarded_plant import GuardedPlant
+from .simulation.plant import truth_names
 from .simulation.plc import VirtualPlc
 from .simulation.plc_server import served
+from .simulation.stalls import stalling
 
 _FASTEST = 10_000
+
+Result = TypeVar("Result")
 
 
 def simulate(
@@ -45,11 +50,11 @@ def simulate(
     """
     seconds = simulated_duration(rig, duration)
     rig = designed(rig)
-    plant, clock = SimulatedPlant(rig, seed), VirtualClock()
-    return _without_waiting(
+    plant, clock = GuardedPlant(rig, seed), VirtualClock()
+    return without_waiting(
         execute(
             rig,
-            InProcessLink(plant, clock),
+            stalling(InProcessLink(plant, clock, reply_timeout(rig)), rig, clock),
             clock,
             about={"command": "sim", "seed": seed},
             auto=auto,
@@ -89,10 +94,11 @@ async def hil(
     async with plc_process.started(
         rig, protocol, speed=speed, lockstep=lockstep, seed=seed
     ) as link:
+        clock = VirtualClock() if lockstep else WallClock(speed)
         return await execute(
             rig,
-            link,
-            VirtualClock() if lockstep else WallClock(speed),
+            stalling(link, rig, clock),
+            clock,
             about={
                 "command": "hil",
                 "seed": seed,
@@ -186,6 +192,12 @@ def hil_protocol(rig: Rig, over: str, speed: float, lockstep: bool) -> Protocol:
     if lockstep and HEARTBEAT not in tags_of(rig, protocol, virtual=False):
         with rig.document.blamed():
             raise InputError("lockstep needs this tag", "Add it.", (protocol, "tags", HEARTBEAT))
+    for index, event in enumerate(rig.settings.simulation.events):
+        if lockstep and event.strikes in ("link", "host"):
+            with rig.document.blamed():
+                problem = f"{event.fault} needs time to pass, and in lockstep only a scan moves it"
+                remedy = "Give --speed in place of --lockstep."
+                raise InputError(problem, remedy, ("simulation", "events", index, "fault"))
     return protocol
 
 
@@ -214,12 +226,12 @@ def simulated_duration(rig: Rig, duration: float | str | None) -> float:
     return rig.settings.simulation.duration
 
 
-def _without_waiting(run: Coroutine[Any, Any, RunSummary]) -> RunSummary:
+def without_waiting(run: Coroutine[Any, Any, Result]) -> Result:
     """Complete a run that never waits. It needs no event loop, so it also works inside one."""
     try:
         run.send(None)
     except StopIteration as finished:
-        summary: RunSummary = finished.value
-        return summary
+        result: Result = finished.value
+        return result
     run.close()
     raise RuntimeError("a run in virtual time waited for something real")

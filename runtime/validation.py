@@ -113,8 +113,9 @@ def check_simulation(settings: RigSettings, true_model: Model) -> None:
                 raise InputError(problem, "Start the actuator within its range.", key)
     for index, event in enumerate(simulation.events):
         with under("simulation", "events", index):
-            if event.signal:
-                _require(event.signal, settings.sensors, "sensor", ("signal",))
+            if event.signal is not None:
+                known = getattr(settings, f"{event.strikes}s")
+                _require(event.signal, known, event.strikes, ("signal",))
             for name, given in event.parameters.items():
                 with under("parameters", name):
                     _require(name, true_model.equations.parameter_names, "numeric parameter", ())

@@ -7,12 +7,13 @@ from itertools import count
 
 import simpy
 
-from ...config.schema import SimulationEvent
+from ...config.events import FAULTS, SimulationEvent
 from ...plants.equations import Compiled
 from ...plants.integrator import IntegrationError, Integrator
 from ..links.contract import SimulationError
 from ..rig import Rig
 from ..signals import GOOD, SAME_INSTANT, Event, Readings, scan_time
+from .faults import Fault, Faults
 
 Process = Generator[simpy.Event, None, None]
 
@@ -31,7 +32,7 @@ class SimulatedPlant:
     def __init__(self, rig: Rig, seed: int = 0) -> None:
         model, simulation = rig.true_model, rig.settings.simulation
         equations = model.equations
-        self._model = model
+        self._model, self._period = model, rig.period
         self._environment = simpy.Environment()
         self.time = 0.0
         self.events: list[Event] = []  # what has happened to the plant so far
@@ -39,10 +40,11 @@ class SimulatedPlant:
         self._inputs = [list(model.inputs).index(a.signal) for a in rig.actuators.values()]
         self._delays = [model.delay(a.signal) for a in rig.actuators.values()]
         self._last_arrivals = [0.0] * len(self._inputs)
-        self.actuators = [
+        self.actuators = [  # where they stand
             simulation.initial.get(name, model.inputs[actuator.signal].start)
             for name, actuator in rig.actuators.items()
         ]
+        self.commanded: Sequence[float] = self.actuators
         inputs = model.start_input
         for index, value in zip(self._inputs, self.actuators, strict=True):
             inputs[index] = value
@@ -58,7 +60,7 @@ class SimulatedPlant:
             (self._sensors.index(name), random.Random(f"{seed}:{name}").gauss, deviation)
             for name, deviation in simulation.noise.items()
         ]
-        self._faults: list[int] = []  # the sensor of each fault that stands
+        self.faults = Faults(rig)
         for event in simulation.events:
             self._environment.process(self._happen(event))
         if simulation.process_noise:
@@ -83,12 +85,21 @@ class SimulatedPlant:
         for index, gauss, deviation in self._noise:
             values[index] += gauss(0.0, deviation)
         statuses = [GOOD] * len(values)
-        for index in self._faults:
-            values[index], statuses[index] = math.nan, "bad status"
+        if self.faults.sensor:
+            self.faults.spoil(self.time, values, statuses)
         return Readings(values, statuses, self.actuators, truth)
 
     def actuate(self, values: Sequence[float]) -> None:
         """Set every actuator now. The process feels each after its dead time."""
+        self.commanded = values
+        if self.faults.actuator:
+            values = self.faults.positions(values, self.actuators, 0.0)
+        self._move(values)
+
+    def tell(self, source: str, message: str) -> None:
+        self.events.append(Event(self.time, "simulation", source, message))
+
+    def _move(self, values: Sequence[float]) -> None:
         for actuator, value in enumerate(values):
             if value == self.actuators[actuator]:
                 continue
@@ -121,15 +132,27 @@ class SimulatedPlant:
             self._integrator.load([], [], model.parameter_vector)
             self._delays = [model.delay(list(model.inputs)[index]) for index in self._inputs]
             changes = ", ".join(f"{name} = {model.values[name]:g}" for name in event.parameters)
-            self._tell("plant", f"now {changes}")
-        if event.signal:
-            sensor = self._sensors.index(event.signal)
-            self._faults.append(sensor)
-            self._tell(event.signal, f"{event.fault} begins")
-            if event.lasts:
-                yield self._environment.timeout(event.lasts)
-                self._faults.remove(sensor)
-                self._tell(event.signal, f"{event.fault} ends")
+            self.tell("plant", f"now {changes}")
+        if event.fault:
+            yield from self._suffer(event)
+
+    def _suffer(self, event: SimulationEvent) -> Process:
+        fault, source = self.faults.begin(event), event.signal or event.strikes
+        self.tell(source, f"{fault.kind} begins")
+        self._strike(fault)
+        lasts = event.lasts or (self._period if FAULTS[fault.kind].brief else math.inf)
+        while fault.kind == "actuator-slow" and lasts > self._period:
+            yield self._environment.timeout(self._period)
+            lasts -= self._period
+            self._move(self.faults.positions(self.commanded, self.actuators, self._period))
+        if lasts < math.inf:
+            yield self._environment.timeout(lasts)
+            self.faults.end(fault)
+            self.actuate(self.commanded)
+            self.tell(source, f"{fault.kind} ends")
+
+    def _strike(self, fault: Fault) -> None:
+        """React to a fault's beginning. Only a PLC has anything to do."""
 
     def _disturb(self, deviations: Mapping[str, float], period: float, seed: int) -> Process:
         """Nudge the states once a scan period, on the plant's own clock, whoever reads it."""
@@ -147,6 +170,3 @@ class SimulatedPlant:
             yield self._environment.timeout(scan_time(tick, period) - self._environment.now)
             for index, gauss, deviation, floor in nudges:
                 state[index] = max(state[index] + gauss(0.0, deviation), floor)
-
-    def _tell(self, source: str, message: str) -> None:
-        self.events.append(Event(self._environment.now, "simulation", source, message))

@@ -10,7 +10,7 @@ from ..links.contract import SimulationError
 from ..links.tag_map import ECHO, IDENTITY, VIRTUAL_PLC, truth_tags
 from ..rig import Rig
 from ..signals import HEARTBEAT_LIMIT, Event, scan_time
-from .plant import SimulatedPlant
+from .guarded_plant import GuardedPlant
 
 _IDLE_CYCLE = 0.05  # wall seconds
 
@@ -31,20 +31,18 @@ class VirtualPlc:
         seed: int = 0,
         tell: Callable[[Event], None] = lambda event: None,
     ) -> None:
-        self.rig = rig
-        self._plant = SimulatedPlant(rig, seed)
+        self.rig, self.speed = rig, speed
+        # Stalls of the host take wall time however fast the plant runs.
+        watchdog = math.inf if lockstep else rig.watchdog * max(speed, 1.0)
+        self.plant = GuardedPlant(rig, seed, watchdog)
         self._lockstep, self._tell = lockstep, tell
         self._clock, self._started = WallClock(speed), False
         self._steps = self._told = 0
-        # Stalls of the host take wall time however fast the plant runs.
-        self._watchdog = rig.watchdog * max(speed, 1.0)
-        self._expires_at = math.inf
-        self._expired = False
         self._failure: SimulationError | None = None
         self._actuators = {name: index for index, name in enumerate(rig.actuators)}
         self._truth = truth_tags(rig)
         self._values: dict[str, float] = {IDENTITY: VIRTUAL_PLC}
-        self._values |= dict.fromkeys((HEARTBEAT, ECHO, ALARM, TRIP, PLC_HEARTBEAT), 0)
+        self._values |= dict.fromkeys((ALARM, TRIP, PLC_HEARTBEAT), 0)
         self._advance(0.0)
 
     def start(self) -> None:
@@ -61,22 +59,17 @@ class VirtualPlc:
 
     def cycle(self) -> None:
         """Bring the plant up to the clock."""
-        if self._lockstep or not self._started:
-            return
-        now = self._clock.now()
-        if now >= self._expires_at:
-            self._advance(self._expires_at)
-            self._plant.actuate([actuator.safe for actuator in self.rig.actuators.values()])
-            self._expired, self._expires_at = True, math.inf
-            self._report("the heartbeat has stopped; the PLC holds the safe values")
-        self._advance(now)
+        if self._started and not self._lockstep:
+            self._advance(self._clock.now())
 
     def read(self, name: str) -> float:
         """Raises SimulationError once the plant cannot go on."""
         if self._failure:
             raise self._failure
         if (actuator := self._actuators.get(name.removesuffix(READBACK))) is not None:
-            return self._plant.actuators[actuator]
+            return self.plant.actuators[actuator]
+        if name in (HEARTBEAT, ECHO):
+            return self.plant.heartbeat
         if name == PLC_HEARTBEAT:
             self._values[name] = (self._values[name] + 1) % (HEARTBEAT_LIMIT + 1)
         return self._values[name]
@@ -88,41 +81,28 @@ class VirtualPlc:
     def write(self, name: str, value: float) -> None:
         """Take a finite value. An actuator stops at the end of its range."""
         self.start()
-        if name not in self._actuators:
-            changed, self._values[name] = value != self._values[name], value
-            if changed and name == HEARTBEAT:
-                self._beat()
-        elif not self._expired:
+        if (actuator := self._actuators.get(name)) is not None:
             low, high = self.rig.actuators[name].range
-            outputs = list(self._plant.actuators)
-            outputs[self._actuators[name]] = min(max(value, low), high)
-            self._plant.actuate(outputs)
-
-    def _beat(self) -> None:
-        if self._lockstep:
+            outputs = list(self.plant.commanded)
+            outputs[actuator] = min(max(value, low), high)
+            self.plant.receive(outputs, only=actuator)
+        elif name != HEARTBEAT:
+            self._values[name] = value
+        elif self.plant.beat(value) and self._lockstep:
             self._steps += 1
             self._advance(scan_time(self._steps, self.rig.period))
-        else:
-            self._expires_at = self._plant.time + self._watchdog
-        if self._expired:
-            self._expired = False
-            self._report("the heartbeat is back; the PLC takes outputs again")
-        self._values[ECHO] = self._values[HEARTBEAT]
 
     def _advance(self, time: float) -> None:
         if self._failure:
             return
         try:
-            self._plant.advance(time)
+            self.plant.catch_up(time)
         except SimulationError as error:
             self._failure = error
             return
-        readings = self._plant.measure()
+        readings = self.plant.measure()
         self._values.update(zip(self.rig.sensors, readings.values, strict=True))
         self._values.update(zip(self._truth, readings.truth, strict=True))
-        for event in self._plant.events[self._told :]:
+        for event in self.plant.events[self._told :]:
             self._told += 1
             self._tell(event)
-
-    def _report(self, message: str) -> None:
-        self._tell(Event(self._plant.time, "simulation", "watchdog", message))
