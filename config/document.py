@@ -1,6 +1,5 @@
 """Finds a rig file, and resolves its `extends` and any overrides into one table."""
 
-import copy
 import os
 import re
 import tomllib
@@ -12,9 +11,12 @@ from typing import Any
 
 from .bundled import bundled_rigs
 from .errors import InputError, Key, unknown
+from .rig_limits import MOST_FILES, MOST_MEGABYTES, check_key_depth, plain_copy, too_deep
 from .text import read_text
+from .user_code import UserClass
 
 RIG_FORMAT = 1
+FROM_PYTHON = "the rig"  # the label of one that was given as a dict
 _NAMED_PARTS = ("sensors", "actuators", "loops")
 
 Table = dict[str, Any]
@@ -36,6 +38,8 @@ class Document:
     table: Table
     path: Path | None = None  # None for a bundled rig, or one that no file holds
     origins: dict[Key, Origin] = field(default_factory=dict)
+    classes: dict[Key, UserClass] = field(default_factory=dict)  # by the key that names each
+    overrides: dict[str, Any] = field(default_factory=dict)  # as they were given
 
     def origin(self, key: Key) -> Origin:
         """Return the origin of `key`, or of the nearest table around it."""
@@ -55,6 +59,9 @@ class Document:
 
     def merge(self, table: Mapping[str, Any], origin: Origin, at: Key = ()) -> None:
         """Lay a table over this document, by the rules of `extends`."""
+        # What a table inherits keeps its origin, from which its paths start.
+        for name in self._container((*at, "")):
+            self.origins.setdefault((*at, name), self.origin(at))
         self.origins[at] = origin
         for name, value in table.items():
             key = (*at, name)
@@ -68,22 +75,25 @@ class Document:
     def put(self, key: Key, value: Any, origin: Origin) -> None:
         """Set one key. `false` removes what is there, unless that is true or false itself."""
         container, name = self._container(key), key[-1]
-        self.origins = {k: o for k, o in self.origins.items() if k[: len(key)] != key}
-        self.origins[key] = origin
         present = container[name] if isinstance(name, int) else container.get(name)
+        if isinstance(present, dict | list):
+            self.origins = {k: o for k, o in self.origins.items() if k[: len(key)] != key}
+        self.origins[key] = origin
         if value is False and not isinstance(present, bool | None):
             del container[name]
             self._forget(key)
         elif value is False and len(key) == 2 and key[0] in _NAMED_PARTS:
             raise unknown(f"{str(key[0])[:-1]} to remove", str(name), container, key)
         else:
-            container[name] = copy.deepcopy(value)
+            container[name] = plain_copy(value)
 
     def override(self, dotted_key: str, value: Any) -> None:
         """Change a single key, as `--set` does. A number in the key counts a list from 0."""
         origin = Origin(f"{self.origin(()).label} (--set)")
         try:
+            check_key_depth(dotted_key)
             self.put(self._parse_key(dotted_key), value, origin)
+            self.overrides[dotted_key] = plain_copy(value)
         except InputError as error:
             error.file = origin.label
             raise
@@ -140,15 +150,22 @@ def _replaces(key: Key, table: Table, inherited: Any) -> bool:
             return bool(table.get("model", inherited.get("model")) != inherited.get("model"))
         case ("loops", _, "controller") | ("setpoints", _) | (_, "tags", _):
             return True
+        case ("actuators", _, "test"):
+            return True
     return False
 
 
-def read_document(rig: str | os.PathLike[str]) -> Document:
-    """Read a rig, by path or bundled name, with all that it extends. Raises InputError."""
-    path, origin = _locate(os.fspath(rig), Path())
-    bundled = path in bundled_rigs().values()
-    document = Document(path.stem, {}, None if bundled else path)
-    for table, source in reversed(list(_ancestry(path, origin))):
+def read_document(rig: str | os.PathLike[str] | Mapping[str, Any]) -> Document:
+    """Read a rig, by path, bundled name or table, with all that it extends. Raises InputError."""
+    if isinstance(rig, Mapping):
+        document = Document("rig", {})
+        with document.blamed():
+            ancestry = _ancestry(plain_copy(rig), Origin(FROM_PYTHON), set())
+    else:
+        path, origin = _locate(os.fspath(rig), Path())
+        document = Document(path.stem, {}, None if path in bundled_rigs().values() else path)
+        ancestry = _ancestry(_parse(path, origin.label), origin, {path.resolve()})
+    for table, source in reversed(list(ancestry)):
         try:
             document.merge(table, source)
         except InputError as error:
@@ -164,15 +181,12 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
         raise InputError(f"{assignment!r} has no value", "Write dotted.key=value.", file="--set")
     try:
         return key, tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         return key, text
 
 
-def _ancestry(path: Path, origin: Origin) -> Iterator[tuple[Table, Origin]]:
-    seen: set[Path] = set()
+def _ancestry(table: Table, origin: Origin, seen: set[Path]) -> Iterator[tuple[Table, Origin]]:
     while True:
-        seen.add(path.resolve())
-        table = _parse(path, origin.label)
         parent = table.pop("extends", None)
         yield table, origin
         if parent is None:
@@ -181,11 +195,15 @@ def _ancestry(path: Path, origin: Origin) -> Iterator[tuple[Table, Origin]]:
         try:
             if not isinstance(parent, str):
                 raise InputError(f"{parent!r} is no rig", "Give one name or path, in quotes.")
-            path, origin = _locate(parent, path.parent)
+            path, origin = _locate(parent, origin.folder)
             if path.resolve() in seen:
                 raise InputError(f"{parent!r} extends itself in a circle", "Remove one `extends`.")
+            seen.add(path.resolve())
+            if len(seen) > MOST_FILES:
+                raise InputError(f"the chain has over {MOST_FILES} files", "Merge some of them.")
         except InputError as error:
             raise InputError(error.problem, error.remedy, ("extends",), child) from None
+        table = _parse(path, origin.label)
 
 
 def _locate(rig: str, folder: Path) -> tuple[Path, Origin]:
@@ -201,10 +219,14 @@ def _locate(rig: str, folder: Path) -> tuple[Path, Origin]:
 
 def _parse(path: Path, label: str) -> Table:
     # Text copied from a web page or a PDF has no-break spaces.
-    text = read_text(path, most_megabytes=10).replace("\xa0", " ")
+    text = read_text(path, MOST_MEGABYTES).replace("\xa0", " ")
     try:
-        table = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+        check_key_depth(text)
+        table: Table = plain_copy(tomllib.loads(text))
+    except (InputError, RecursionError) as error:
+        refusal = error if isinstance(error, InputError) else too_deep()
+        raise InputError(refusal.problem, refusal.remedy, file=label) from None
+    except ValueError as error:
         line = re.search(r"at line (\d+)", str(error))
         quoted = f": `{text.split(chr(10))[int(line[1]) - 1].strip():.80}`" if line else ""
         remedy = 'Correct the line: text and durations need straight quotes, as in "5 s".'

@@ -11,6 +11,7 @@ from ..config.durations import SECONDS_IN, to_seconds
 from ..config.errors import InputError
 from ..config.settings import Settings
 from ..plants.model import Model
+from .discretization import StateSpace
 
 Vector = Sequence[float]
 
@@ -86,6 +87,10 @@ class Controller(ABC):
 
     def coast(self, applied: Vector) -> None:  # noqa: B027 (most laws have no model to move)
         """Move one period on without control: models and delay lines move, integrators hold."""
+
+    def linear_form(self) -> StateSpace | None:
+        """Return a linear law's discrete feedback, from setpoint minus reading to the demand."""
+        return None
 
 
 class ControllerSettings(Settings, ABC):

@@ -3,10 +3,12 @@
 import math
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
 from ..config.settings import Number, Positive
 from .contract import Controller, ControllerSettings, Known, LoopContext, PositiveTime, Time, Vector
+from .discretization import StateSpace
 
 Weight = Annotated[Number, Field(ge=0, le=1)]
 
@@ -41,6 +43,15 @@ class Pid(Controller):
         self._derivative_gain = settings.gain * settings.derivative_time / (filter_time + period)
         self._watched: float | None = None
         self._derivative = 0.0
+
+    def linear_form(self) -> StateSpace:
+        # Pole and residue of the integral and of the derivative, where they are in use.
+        terms = [(1.0, self._reset * self._gain)] if self._reset else []
+        if self._derivative_gain:
+            terms.append((self._memory, self._derivative_gain * (self._memory - 1)))
+        poles, residues = np.reshape(terms, (-1, 2)).T
+        direct = np.array([[self._gain + self._derivative_gain]])
+        return StateSpace(np.diag(poles), np.ones((len(terms), 1)), residues[None], direct)
 
     def start(self, known: Known, applied: Vector) -> None:
         # At rest the setpoint equals the reading, so the present error stays out of the integral.

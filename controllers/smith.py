@@ -101,6 +101,17 @@ class Smith(Controller):
         self._ensure_state(applied[0])
         self.advance(applied)
 
+    def linear_form(self) -> StateSpace:
+        # The states are the model's, the feedback, and the delay line from its oldest entry on.
+        order = len(self._at_rest)
+        size = order + 1 + self._lookback
+        stepped = [*range(order + 1), size - 1]
+        A, B, C = np.eye(size, k=1), np.zeros((size, 1)), np.zeros((1, size))
+        A[stepped] = 0.0
+        A[stepped, :order], B[stepped] = self._step[:, :order], self._step[:, order:]
+        C[0, order : order + 2] = -1.0, self._feedforward
+        return StateSpace(A + B @ C, B * self._feedforward, C, np.array([[self._feedforward]]))
+
     def _ensure_state(self, applied: float) -> None:
         """Begin by assuming that the plant has settled at the input that it was found with."""
         if not self._delayed:

@@ -64,6 +64,9 @@ class StateSpaceController(Controller):
         # One product gives the next state and the output.
         self._step = np.block([[system.A, system.B], [system.C, system.D]])
 
+    def linear_form(self) -> StateSpace:
+        return self.system
+
     def start(self, known: Known, applied: Vector) -> None:
         self._state = [0.0] * self._order
         self._rest = list(applied)

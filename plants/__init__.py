@@ -1,1 +1,23 @@
-"""Reactor models: equations and parameters, with no I/O and no clock."""
+"""Reactor models: equations and parameters, with no I/O and no clock.
+
+The names here are all that a user's own model needs.
+"""
+
+from casadi import exp, fabs, fmax, fmin, if_else, log, sqrt, tanh
+
+from .model import CombinedInput, Model, Parameter, Variable
+
+__all__ = [
+    "CombinedInput",
+    "Model",
+    "Parameter",
+    "Variable",
+    "exp",
+    "fabs",
+    "fmax",
+    "fmin",
+    "if_else",
+    "log",
+    "sqrt",
+    "tanh",
+]

@@ -5,6 +5,7 @@ from .consecutive_batch import ConsecutiveBatch
 from .dead_time import DeadTime
 from .model import Model
 from .pmma import Pmma
+from .state_space import LinearPlant
 from .van_de_vusse import VanDeVusse
 from .van_de_vusse_direct import VanDeVusseDirect
 
@@ -14,6 +15,7 @@ PLANTS: dict[str, type[Model]] = {
     "pmma": Pmma,
     "consecutive-batch": ConsecutiveBatch,
     "dead-time": DeadTime,
+    "state-space": LinearPlant,
 }
 
 

@@ -13,15 +13,17 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
-from ..config.errors import InputError, under
+from ..config.errors import InputError, under, unknown
 from ..config.files import write_whole
 from ..config.text import read_text
 from ..controllers.contract import LoopRecord
 from ..controllers.design.registry import find_designer
 from ..controllers.design.result import DesignError, LoopDesign
+from ..plants.user_model import written_out
 from ..plants.views import SplitRange
 from . import design_data
 from .loop_plan import LoopPlan
+from .own_parts import MODEL_KEY
 from .rig import Rig
 
 DESIGN_FORMAT = 1
@@ -32,10 +34,24 @@ _log = logging.getLogger("reactorloop")
 class Design:
     path: Path | None  # None if no loop needs a design
     loops: Mapping[str, LoopDesign]
+    rig: Rig  # with this design, ready to run
 
     @property
     def met(self) -> bool:
         return all(loop.met for loop in self.loops.values())
+
+    def system(self, loop: str) -> Any:
+        """Return a loop's controller as a discrete `control.StateSpace`. Raises InputError.
+
+        It leads from setpoint minus reading to the actuators' deviation, in the rig's units.
+        """
+        from ..controllers.design.systems import as_system
+
+        rig = self.rig
+        if loop not in rig.loops:
+            raise unknown("loop", loop, rig.loops)
+        with under("loops", loop):
+            return as_system(rig.build_controller(loop), rig.loops[loop].context.period)
 
 
 def design(rig: Rig, *, out: str | os.PathLike[str] | None = None) -> Design:
@@ -45,13 +61,13 @@ def design(rig: Rig, *, out: str | os.PathLike[str] | None = None) -> Design:
     and says so. Raises DesignError if there is no controller to store, or InputError.
     """
     if not _fingerprints(rig):
-        return Design(None, {})
+        return Design(None, {}, rig)
     path = Path(out) if out else _beside(rig) or _cached(rig)
     if path.exists() and not path.name.endswith(".design.json"):
         _read(path)  # only a design may be replaced
     loops, content = _design_loops(rig)
     write_whole(path, json.dumps(content, indent=1, allow_nan=False))
-    return Design(path, loops)
+    return Design(path, loops, replace(rig, design=content))
 
 
 def stored_design(rig: Rig, file: str | os.PathLike[str] | None = None) -> Rig:
@@ -206,7 +222,7 @@ def _fingerprint(rig: Rig, plan: LoopPlan) -> str:
     context, model = plan.context, plan.context.model
     return _digest(
         {
-            "model": rig.settings.plant.model,
+            "model": _model_identity(rig),
             "parameters": {
                 n: v for n, v in model.values.items() if v != model.parameters[n].default
             },
@@ -219,6 +235,12 @@ def _fingerprint(rig: Rig, plan: LoopPlan) -> str:
             "controller": plan.controller.model_dump(by_alias=True, exclude_defaults=True),
         }
     )
+
+
+def _model_identity(rig: Rig) -> object:
+    if own := rig.document.classes.get(MODEL_KEY):
+        return own.name, own.digest or written_out(rig.model)
+    return rig.settings.plant.model
 
 
 def _digest(facts: object) -> str:

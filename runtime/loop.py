@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from ..config.user_code import UserCodeError
 from ..controllers.contract import Known
 from ..controllers.override import Override
 from .board import Board
@@ -132,7 +133,8 @@ class Loop:
 
     def _fail(self, error: Exception) -> None:
         self._demand = None
-        self.cause = f"the controller of {self.name} failed: {type(error).__name__}: {error}"
+        kind = "" if isinstance(error, UserCodeError) else f"{type(error).__name__}: "
+        self.cause = f"the controller of {self.name} failed: {kind}{error}"
 
 
 class _Keeper:

@@ -6,14 +6,17 @@ from dataclasses import dataclass, field
 
 import casadi
 
-from ..config.errors import InputError, under, unknown
+from ..config.errors import InputError, Key, under, unknown
 from ..config.schema import RigSettings, inner_sensor
+from ..config.user_code import UserClass
 from ..controllers.contract import ControllerSettings, LoopContext
 from ..controllers.override import Response
 from ..controllers.registry import parse_controller
+from ..controllers.user_controller import UserSettings
 from ..plants.equations import column
 from ..plants.model import Model
 from ..plants.views import Cascaded, Combined, SplitRange
+from .own_parts import controller_key, own_class
 
 Ranges = list[tuple[float, float]]
 
@@ -52,10 +55,16 @@ class LoopPlan:
 
 
 def plan_loops(
-    settings: RigSettings, model: Model, tolerances: Mapping[str, float], scan: float
+    settings: RigSettings,
+    model: Model,
+    tolerances: Mapping[str, float],
+    scan: float,
+    classes: Mapping[Key, UserClass],
 ) -> dict[str, LoopPlan]:
     """Raises InputError."""
-    plans = {name: _plan(settings, name, model, tolerances, scan) for name in settings.loops}
+    plans = {
+        name: _plan(settings, name, model, tolerances, scan, classes) for name in settings.loops
+    }
     for name, sensor in settings.sensors.items():
         if math.isfinite(sensor.keep_above) or math.isfinite(sensor.keep_below):
             with under("sensors", name):
@@ -64,7 +73,12 @@ def plan_loops(
 
 
 def _plan(
-    settings: RigSettings, name: str, model: Model, tolerances: Mapping[str, float], scan: float
+    settings: RigSettings,
+    name: str,
+    model: Model,
+    tolerances: Mapping[str, float],
+    scan: float,
+    classes: Mapping[Key, UserClass],
 ) -> LoopPlan:
     loop, sensors = settings.loops[name], list(settings.sensors)
     inner = inner_sensor(loop)
@@ -73,7 +87,10 @@ def _plan(
         outputs = [settings.sensors[sensor].signal for sensor in loop.measures]
         context = LoopContext(loop.period, view, outputs, inputs, ranges, tolerances)
         with under("controller"):
-            controller = parse_controller(loop.controller)
+            table = loop.controller
+            with under("type"):
+                own = own_class(classes, controller_key(name), table.get("type"))
+            controller = UserSettings.of(own, table) if own else parse_controller(table)
             controller.check(context)
     return LoopPlan(
         scans=round(loop.period / scan),

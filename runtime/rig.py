@@ -15,11 +15,13 @@ from ..controllers.contract import Controller
 from ..plants.model import Model
 from ..plants.registry import find_plant
 from ..plants.tolerances import read_tolerances
+from ..plants.user_model import check_start, checked_model
 from . import validation
 from .loop_plan import LoopPlan, plan_loops
+from .own_parts import MODEL_KEY, adopt_own_parts, own_class
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Rig:
     """Get one from `load_rig`. Times are in seconds."""
 
@@ -33,6 +35,9 @@ class Rig:
     profiles: Mapping[str, Profile]  # by sensor
     estimator: EstimatorSettings | None
     design: Mapping[str, Any] = field(default_factory=dict)  # a design file's content
+
+    def __repr__(self) -> str:
+        return f"<Rig {self.name}: plant {self.settings.plant.model}, loops {list(self.loops)}>"
 
     @property
     def name(self) -> str:
@@ -54,26 +59,33 @@ class Rig:
             return plan.controller.build(replace(plan.context, design=figures))
 
 
-def load_rig(rig: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Rig:
-    """Read and validate a rig, by path or bundled name. Raises InputError.
+def load_rig(
+    rig: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Rig:
+    """Read and validate a rig: a path, a bundled name, or a dict like the file. Raises InputError.
 
+    A model or a controller may be given as a class, or as a python-control system.
     `overrides` changes single keys, as `--set` does: `{"simulation.parameters.c_A0": 4.5}`.
     """
     document = read_document(rig)
     for key, value in (overrides or {}).items():
         document.override(key, value)
+    adopt_own_parts(document)
     inline_profile_files(document)
     return resolve_rig(document)
 
 
 def resolve_rig(document: Document) -> Rig:
-    """Validate a rig's keys and values. Raises InputError."""
+    """Validate a rig's keys and values. It runs only `document.classes`. Raises InputError."""
     with document.blamed():
         settings = RigSettings.parse(document.table)
         with under("plant", "model"):
-            plant = find_plant(settings.plant.model)
+            own = own_class(document.classes, MODEL_KEY, settings.plant.model)
+            plant = checked_model(own) if own else find_plant(settings.plant.model)
         with under("plant", "parameters"):
             model = plant(settings.plant.parameters)
+        if own:
+            check_start(model, own)
         with under("plant", "uncertainty"):
             tolerances = read_tolerances(model, settings.plant.uncertainty)
         with under("simulation", "parameters"):
@@ -86,7 +98,7 @@ def resolve_rig(document: Document) -> Rig:
         watchdog = validation.watchdog_time(settings, period)
         check_tags(settings, watchdog)
         profiles = {name: _profile(settings, name) for name in settings.setpoints}
-        loops = plan_loops(settings, model, tolerances, period)
+        loops = plan_loops(settings, model, tolerances, period, document.classes)
     estimator = settings.estimator
     if estimator is None and any(plan.needs_estimates for plan in loops.values()):
         estimator = EstimatorSettings()

@@ -42,5 +42,5 @@ class Job:
         rig = self.rig
         facts = [rig.document.table, rig.design, *map(version, ("reactorloop", "numpy", "casadi"))]
         digest = hashlib.sha256(json.dumps(facts, default=str).encode())
-        digest.update(cloudpickle.dumps((self.work, list(cases))))
+        digest.update(cloudpickle.dumps((rig.document.classes, self.work, list(cases))))
         return digest.hexdigest()

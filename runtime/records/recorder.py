@@ -61,6 +61,7 @@ class Recorder:
             name=rig.name,
             rig=rig.document.table,
             design=rig.design,
+            sources={own.name: own.digest for own in rig.document.classes.values()},
             period=rig.period,
             started=_timestamp(),
             versions={"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},

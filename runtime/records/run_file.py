@@ -72,6 +72,18 @@ class RunFile:
         values = [value for (value,) in self.rows([name])]
         return np.array(values, dtype=str if values and isinstance(values[0], str) else float)
 
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """Return the columns that `export` writes. A missing value is NaN."""
+        return {name: self[name] for name, column in self.columns.items() if column.exported}
+
+    def frame(self) -> Any:
+        """Return the same as a pandas DataFrame, indexed by `time` in seconds."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("this needs pandas", "Install it, or use `arrays()`.") from None
+        return pandas.DataFrame(self.arrays()).set_index("time")
+
     def rows(self, names: Sequence[str]) -> Iterator[tuple[Any, ...]]:
         """Yield these columns, a scan at a time, with None for a value that is missing."""
         return self._query(f"SELECT {', '.join(map(self._stored, names))} FROM samples")

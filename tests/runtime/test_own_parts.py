@@ -1,0 +1,122 @@
+"""A user's model and controller, from files."""
+
+import math
+
+import casadi
+import numpy as np
+import pytest
+from own_files import CONTROLLER, MODEL, own_rig
+
+from reactorloop.runtime import InputError, design, hil, load_rig
+from reactorloop.runtime.designs import stored_design
+from support import Trace, cli, simulated, write_rig
+
+LAW = "loops.temperature.controller"
+
+
+def test_the_model_follows_its_closed_form():
+    trace = simulated(own_rig(), {"simulation.initial.Q": 10}, auto=False)
+    assert trace["true.T"] == pytest.approx(30 - 10 * np.exp(-trace["time"] / 50), abs=1e-5)
+
+
+def test_the_controller_equals_the_bundled_one():
+    bundled = simulated(own_rig(), {LAW: {"type": "pid", "gain": 4, "integral_time": 60}})
+    assert simulated(own_rig())["Q"] == pytest.approx(bundled["Q"], abs=1e-9)
+    assert bundled["Q"].max() == 40
+
+
+def test_a_path_starts_from_the_file_that_gave_it():
+    own_rig()
+    write_rig('extends = "heater-pi"\nplant.model = "dead-time"', "base.toml")
+    text = 'extends = "../base.toml"\nplant.model = "tank.py:Tank"\nsensors.T.signal = "T"'
+    write_rig(text + '\nactuators.heater.signal = "Q"', "lab/middle.toml")
+    child = write_rig('extends = "../lab/middle.toml"\nplant.parameters.C = 7', "other/rig.toml")
+    assert load_rig(child).model.values["C"] == 7
+
+
+async def test_the_virtual_plc_needs_no_file():
+    rig = load_rig(own_rig())
+    expected = simulated("lab/tank.toml", duration=30)
+    write_rig("", "lab/tank.py")
+    trace = Trace.of(await hil(rig, lockstep=True, duration=30))
+    assert trace["T"] == pytest.approx(expected["T"], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "controller",
+    [
+        {"type": "smith", "lambda": 10},
+        {"type": "gmc", "method": "loop-shaping", "weight_gain": 0.1, "weight_zero": 0.02},
+        {"type": "hinf", "performance": {"bandwidth": 0.03}},
+    ],
+    ids=lambda controller: controller["type"],
+)
+def test_model_based_laws_take_the_model(controller):
+    trace = simulated(own_rig(), {LAW: controller, "plant.parameters.k": 0.01}, duration=400)
+    assert trace["true.T"][-1] == pytest.approx(40, abs=0.5)
+
+
+def test_a_changed_model_makes_the_design_stale():
+    smith = {LAW: {"type": "smith", "method": "quick"}}
+    stateless = MODEL.replace('"c": -rate', '"c": -x.c')
+    design(load_rig(own_rig(stateless), smith))
+    stored_design(load_rig("lab/tank.toml", smith))
+    with pytest.raises(InputError, match="stale"):
+        stored_design(load_rig(own_rig(stateless.replace("u.Q", "2 * u.Q")), smith))
+
+
+MISTAKES = [
+    ("x, u, p):", "x, u, p)", "tank.py, line 8: SyntaxError"),
+    ("from reactorloop.plants", "from beside", "tank.py, line 1: ModuleNotFoundError"),
+    ("exp(x.T", "__import__('math').exp(x.T", "tank.py, line 9: a symbol is used as a number"),
+    ("* x.c\n", "* (x.c if x.c > 0 else 0)\n", "tank.py, line 9: a symbol has no value yet"),
+    ("* x.c\n", "* max(x.c, 0)\n", "tank.py, line 9: a symbol has no value yet"),
+    ('"c": -rate, ', "", "tank.py, line 8: `derivatives` gives nothing for 'c'"),
+    ('"c": -rate', '"C": -rate', "line 8: `derivatives` has the unknown state 'C'. Did you mean"),
+    ('"c": -rate', '"c": [-rate, 0]', "tank.py, line 8: `derivatives` gives ["),
+    ("p.UA", "p.Ua", "tank.py, line 10: unknown name 'Ua'. Did you mean 'UA'"),
+    ('return {"T": x.T}', "x.T", "tank.py, line 12: `outputs` returns None"),
+    ('{"T": x.T}', '{"T": 1 / (x.T - 20)}', "line 12: `outputs` gives inf for 'T'"),
+    ("def outputs", "def output", "tank.py, line 3: Tank has no method `outputs`"),
+    ("Tank(Model)", "Tank", "tank.py, line 3: Tank is no Model"),
+    ("Tank(Model)", "Tanks(Model)", "has no class 'Tank'. Did you mean 'Tanks'"),
+    ('"C": 50.0', '"C": "50"', "tank.py, line 6: 'C' is '50', not a number"),
+    ("    inputs", "    time_unit = 'hr'\n    inputs", "line 5: `time_unit` has the unknown"),
+    ("def advance", "def advanse", "pi.py, line 1: PI has no method `advance`"),
+    ("demand(self, known)", "demand(self)", "pi.py, line 8: `demand` takes other arguments"),
+    ("period / integral_time", "period / 0", "pi.py, line 3: ZeroDivisionError"),
+    ("period, gain,", "period, gains,", "controller.gain: unknown key 'gain'. Did you mean"),
+    ("period, gain,", "period, gain, bias,", "controller.bias: this key is required"),
+]
+
+
+@pytest.mark.parametrize(("old", "new", "expected"), MISTAKES, ids=[m[1] for m in MISTAKES])
+def test_a_mistake_is_shown_at_its_line(old, new, expected):
+    result = cli("sim", own_rig(MODEL.replace(old, new), CONTROLLER.replace(old, new)))
+    [message] = result.stderr.splitlines()
+    assert result.exit_code == 2
+    assert expected in message
+    assert math.isnan(float(casadi.SX.sym("x")))  # CasADi is left as it was
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("applied[0] - self", "applied[1] - self", "pi.py, line 12: IndexError"),
+        ("return self.bias", "self.bias", "pi.py, line 8: `demand` gave None"),
+        ("self.bias = applied[0]", "raise SystemExit", "pi.py, line 6: SystemExit"),
+    ],
+)
+def test_a_controller_that_fails_trips_the_plant(old, new, expected):
+    trace = simulated(own_rig(controller=CONTROLLER.replace(old, new)), {"simulation.initial.Q": 9})
+    [message] = trace.messages("trip")
+    assert expected in message
+    assert trace["Q"][-1] == 0
+
+
+@pytest.mark.parametrize(
+    ("model", "expected"), [("lab/tank.py", "names no class"), ("tank.py:Tank", "there is no file")]
+)
+def test_a_wrong_reference(model, expected):
+    with pytest.raises(InputError, match=rf"plant\.model: .*{expected}"):
+        load_rig(own_rig(), {"plant.model": model})
