@@ -5,7 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from .events import SimulationEvent
 from .settings import Duration, Interval, Number, Positive, PositiveDuration, Settings, refuse
+from .step_tests import StepTestSettings
 from .tags import ModbusSettings, OpcuaSettings
 
 NameList = Annotated[list[str], Field(min_length=1)]
@@ -57,15 +59,20 @@ class ActuatorSettings(Settings):
     range: Interval
     rate: Positive = math.inf
     safe: Number
+    test: StepTestSettings | None = None
     follow_within: Positive | None = None  # of the read-back; by default 5 % of the range
     follow_time: PositiveDuration = 30.0  # how long it may stay further off without an alarm
 
     @model_validator(mode="after")
-    def _safe_is_in_range(self) -> Self:
+    def _values_are_in_range(self) -> Self:
         low, high = self.range
         if not low <= self.safe <= high:
             problem = f"{self.safe:g} is outside the range {low:g} to {high:g}"
             raise refuse("safe", problem, "Choose a safe value that the actuator can take.")
+        for value in self.test.values if self.test else ():
+            if not low <= value <= high:
+                problem = f"{value:g} is outside the range {low:g} to {high:g}"
+                raise refuse("test", problem, "Test with values that the actuator can take.")
         return self
 
 
@@ -122,25 +129,6 @@ class SafetySettings(Settings):
     watchdog: PositiveDuration | None = None
     alarm_command: list[str] = Field(default_factory=list)  # a program and its arguments
     alarm_command_timeout: PositiveDuration = 30.0
-
-
-class SimulationEvent(Settings):
-    at: Duration
-    parameters: dict[str, Any] = Field(default_factory=dict)
-    fault: Literal["sensor-bad"] | None = None
-    signal: str | None = None
-    lasts: PositiveDuration | None = None
-
-    @model_validator(mode="after")
-    def _is_whole(self) -> Self:
-        if self.fault and not self.signal:
-            raise refuse("signal", "a fault needs a signal", "Name the sensor that fails.")
-        if not self.fault and (self.signal or self.lasts):
-            key = "signal" if self.signal else "lasts"
-            raise refuse(key, "this belongs to a fault", "Add `fault`, or use a second event.")
-        if not self.fault and not self.parameters:
-            raise refuse("parameters", "the event does nothing", "Give `parameters` or a `fault`.")
-        return self
 
 
 class SimulationSettings(Settings):

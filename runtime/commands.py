@@ -33,6 +33,7 @@ def _mode(command: Command, scan: "Scan") -> None:
     _refuse_during_a_trip(scan)
     if command.value == "auto":
         loop.switch("auto")
+        scan.tests.end(loop.actuators, "its loop is in auto")
         scan.setpoints.start(loop.sensors)
     else:
         loop.switch("manual")
@@ -60,6 +61,7 @@ def _output(command: Command, scan: "Scan") -> None:
             raise Refusal(f"put the loop {loop.name} in manual first")
     allowed = scan.rig.actuators[command.target].range
     scan.actuators.demands[actuator] = _within(command.value, allowed)
+    scan.tests.end([actuator], "the operator has set the output")
 
 
 def _recipe(command: Command, scan: "Scan") -> None:

@@ -12,7 +12,8 @@ from .outlets import link_cascades
 from .progress import restore
 from .rig import Rig
 from .sensors import Sensor
-from .signals import Command, Event, Readings, Sample, scan_time
+from .signals import GOOD, Command, Event, Readings, Sample, scan_time
+from .step_tests import StepTests
 
 
 class Scan:
@@ -35,7 +36,6 @@ class Scan:
         self.rig = rig
         self.shadow = shadow
         self._start_in_auto = auto
-        self._resumed = resume is not None
         self.alarms = Alarms(self.tell)
         hold_for = rig.settings.safety.hold_for
         self.sensors = [
@@ -43,11 +43,16 @@ class Scan:
             for name, sensor in rig.sensors.items()
         ]
         board = self.board = Board(rig, resolutions, self.tell)
-        if resume is not None:
+        if resume:
             restore(board, resume)
+        # Where the estimates of a resumed run take the actuators to have stood.
+        self._assumed = resume["assumed"] if resume and board.estimator else None
         self.actuators, self.setpoints = board.actuators, board.setpoints
         self.loops = [Loop(name, rig, board) for name in rig.loops]
         self.cascades = link_cascades(self.loops)
+        self.tests = StepTests(rig, self.tell)
+        if resume:
+            self.tests.running.clear()
         self.trip: Event | None = None  # the first cause, latched
         self.cause: Cause | None = None  # one that stands now
         self.verdicts: list[Event] = []  # on the latest commands, one for each
@@ -118,6 +123,11 @@ class Scan:
             self.alarms.listed,
         )
 
+    @property
+    def expiry(self) -> float:
+        """The earliest time at which the PLC's watchdog can run out."""
+        return self._interlocks.expiry
+
     def written(self, sample: Sample, failure: str = "") -> None:
         """Learn whether the write of `sample` was acknowledged."""
         self._interlocks.write_failure = failure
@@ -136,6 +146,7 @@ class Scan:
             self.trip = self._events[-1]
             self.alarms.add_trip(self.trip)
             self.setpoints.stop()
+            self.tests.end(self.tests.running, "the plant has tripped")
             for loop in self.loops:
                 loop.switch("safe")
 
@@ -154,19 +165,14 @@ class Scan:
             start = self.actuators.written[index]
             if not abs(found - start) <= self.actuators.resolutions[index]:
                 self.tell("warning", name, f"was found at {found:g}, and starts from {start:g}")
-            elif self._resumed and self.board.estimator and not self._is_safe(index):
-                doubt = "not at its safe value, which the estimates assume since the interruption"
-                self.tell("warning", name, f"was found at {found:g}, {doubt}")
+            elif self._assumed and not self._following.is_near(index, found, self._assumed[index]):
+                doubt = f"the estimates assume {self._assumed[index]:g} since the interruption"
+                self.tell("warning", name, f"was found at {found:g}, but {doubt}")
         self._start_unwatched_profiles()
-        if self._start_in_auto:
-            for loop in self.loops:
+        for loop in self.loops:
+            if self._start_in_auto and self.tests.running.keys().isdisjoint(loop.actuators):
                 loop.switch("auto")
                 self.setpoints.start(loop.sensors)
-
-    def _is_safe(self, actuator: int) -> bool:
-        actuators = self.actuators
-        distance = abs(actuators.written[actuator] - actuators.safe[actuator])
-        return distance <= actuators.resolutions[actuator]
 
     def _start_unwatched_profiles(self) -> None:
         """Start the profiles that no loop will start, since none measures their sensor."""
@@ -211,6 +217,8 @@ class Scan:
         unsure = readings.failure or self._interlocks.write_failure
         if unsure:
             self.actuators.hold(range(len(self.actuators.demands)))
+        elif self.tests.running and all(quality == GOOD for quality in self.board.qualities):
+            self.tests.move(self._time, self.actuators.demands)
         for loop in self.loops:
             if loop.mode == "auto" and unsure:
                 loop.hold()

@@ -17,6 +17,6 @@ DESIGNERS: dict[str, str] = {
 
 
 def find_designer(controller: str) -> Callable[[ControllerSettings, LoopContext], LoopDesign]:
-    designer: Callable[[ControllerSettings, LoopContext], LoopDesign]
-    designer = import_module(f".{DESIGNERS[controller]}", __package__).design
+    module = import_module(f".{DESIGNERS[controller]}", __package__)
+    designer: Callable[[ControllerSettings, LoopContext], LoopDesign] = module.design
     return designer
