@@ -8,8 +8,9 @@ from pydantic import Field
 
 from ..config.errors import InputError
 from ..config.settings import Coefficients, Interval, Number
-from ..plants.equations import Compiled, Expression
+from ..plants.equations import Compiled
 from ..plants.integrator import Integrator
+from ..plants.lie import lie_derivative
 from .contract import Controller, Known, LoopContext, Vector
 from .gain_scheduled import GainScheduledSettings, ScheduledPi
 from .reduced_model import ReducedModel
@@ -94,15 +95,12 @@ def _linearizing_law(model: ReducedModel, settings: GstcSettings) -> Compiled:
         raise InputError(problem, remedy, ("characteristic",))
     rising = (given / given[0] / settings.unit_seconds ** np.arange(order + 1))[::-1].tolist()
 
-    def along(field: Expression, function: Expression) -> Expression:
-        return casadi.jtimes(function, model.x, field)
-
     drift = casadi.substitute(model.rates, model.u, 0)
     steering = casadi.jacobian(model.rates, model.u)
     lie = [model.linearizing_output]
     for _ in range(order):
-        lie.append(along(drift, lie[-1]))
-    gains = [along(steering, derivative) for derivative in lie[:-1]]
+        lie.append(lie_derivative(lie[-1], model.x, drift))
+    gains = [lie_derivative(derivative, model.x, steering) for derivative in lie[:-1]]
     *early, last = np.abs(Compiled([model.x, model.u], gains)(model.start, [0.0]))
     if casadi.depends_on(steering, model.u) or not last > 1e6 * max(early, default=0.0):
         raise InputError(

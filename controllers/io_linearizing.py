@@ -115,10 +115,11 @@ class IoLinearizingSettings(ControllerSettings):
                 ("poles",),
             )
         falling = np.asarray(np.poly(poles), float)
-        lag, margin = form.model.delay(form.input) + period / 2, _delay_margin(falling)
+        # The hold lags by half a period only for slow poles, so a whole one is counted.
+        lag, margin = form.model.delay(form.input) + period, _delay_margin(falling)
         if lag >= margin:
             raise InputError(
-                f"the poles stand a lag of {margin:.3g} s, and the dead time and half the period "
+                f"the poles stand a lag of {margin:.3g} s, and the dead time and the period "
                 f"come to {lag:.3g} s",
                 f"Make them at least {2 * lag / margin:.2g} times slower, or shorten the period.",
                 ("poles",),

@@ -164,8 +164,11 @@ def _verdict(figures: dict[str, Any]) -> list[str]:
         f"Nominal performance is {figures['nominal_performance']:.3f} and robust stability "
         f"{stability:.3f}; each holds below 1.",
     ]
-    if values := figures["worst_case"]["values"]:
-        lines.append(f"μ is at least {figures['mu_lower']:.3f}, with {named(values)}.")
+    if (values := figures["worst_case"]["values"]) and (lower := figures["mu_lower"]):
+        lines.append(
+            f"μ is at least {lower:.3f}. The worst plant found takes {100 / lower:.0f} % of the "
+            f"tolerances: {named(values)}."
+        )
     return [*lines, "μ covers the residual at `point`, with no actuator at a limit."]
 
 

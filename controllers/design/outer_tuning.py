@@ -13,6 +13,7 @@ from .result import DesignError
 _MOST_CORNERS = 64
 _UNSTABLE = 1e3  # the cost of an unstable loop, to which its growth is added
 _RESTARTS = 3
+_TRUSTED_LAG = 2.5  # radians; beyond it the rational stand-in no longer has a dead time's phase
 
 
 def tuned_controller(problem: ResidualProblem) -> System:
@@ -50,6 +51,15 @@ class _WorstGain:
         self._problem = problem
         omega = problem.frequencies(12)
         self._s = 1j * omega
+        # Roots stay within the grid: beyond it they cost nothing, and would drift off for ever.
+        self._bounds = [
+            np.log(
+                np.r_[
+                    np.poly([-end] * (problem.degree + 1))[1:], np.poly([-end] * problem.degree)[1:]
+                ]
+            )
+            for end in omega[[0, -1]]
+        ]
         error, effort, disturbances, cover = problem.weights_at(omega)
         self._error, self._effort = abs(error.ravel()), abs(effort.ravel())
         self._cover = cover.ravel()
@@ -61,10 +71,13 @@ class _WorstGain:
         self._upset = np.hypot(sizes, problem.noise)
         lag = problem.lag()
         self._lag = evaluate(lag, self._s).ravel()
+        self._any_phase = omega * (problem.delay + problem.period / 2) > _TRUSTED_LAG
         self._lagged = [_characteristic_parts(plant[:, :1] * lag) for plant in plants]
 
     def polynomials(self, logs: Reals) -> tuple[Reals, Reals]:
-        above, smoothing = np.split(np.exp(logs), [self._problem.degree + 1])
+        above, smoothing = np.split(
+            np.exp(np.clip(logs, *self._bounds)), [self._problem.degree + 1]
+        )
         below = np.convolve(np.r_[1.0, smoothing] / smoothing[-1], [1.0, self._problem.leak])
         return above / self._problem.input_gain, below
 
@@ -78,10 +91,11 @@ class _WorstGain:
             return float(_UNSTABLE + 1 + growth * self._problem.period)
         drive = np.polyval(above, self._s) / np.polyval(below, self._s) * self._lag
         loop = self._plants * drive
-        if (late := abs(self._cover * loop / (1 + loop)).max()) >= 1:
-            return float(_UNSTABLE + 1 - 1 / late)
-        # The closed loop has rank one, and a complex δ takes the loop straight towards −1.
-        nearest = abs(1 + loop) - abs(self._cover * loop)
+        # How near the loop comes to −1. The dead time's complex δ takes it straight there.
+        nearest = np.where(self._any_phase, 1 - abs(loop), abs(1 + loop)) - abs(self._cover * loop)
+        if (least := nearest.min()) <= 0:
+            return float(_UNSTABLE - least / (1 - least))
+        # The closed loop has rank one, so its gain is a product of two lengths.
         gains = np.hypot(self._error, self._effort * abs(drive)) * self._upset / nearest
         return float(np.log(gains.max()))
 

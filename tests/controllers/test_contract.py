@@ -69,7 +69,11 @@ SPLIT_PMMA = {
     "loops.temperature.input": False,
     "loops.temperature.split": {"heater": [0, 100], "coolant": [0, -100]},
 }
-CASCADED_PMMA = {CONTROLLER: PLACED, "loops.jacket.period": 6, "sensors.T_j.setpoint_range": [-9, 85]}
+CASCADED_PMMA = {
+    CONTROLLER: PLACED,
+    "loops.jacket.period": 6,
+    "sensors.T_j.setpoint_range": [-9, 85],
+}
 
 EXAMPLES = {
     "gstc": Example("cstr-gstc", "concentration", **CSTR, overrides=SLOW_CSTR),
@@ -92,7 +96,9 @@ EXAMPLES = {
     "gmc, split range": Example("batch-gmc", **BATCH, overrides=EMPTY_BATCH | SPLIT_BATCH),
     "gmc, cascade": Example("pmma-cascade", "temperature", 50, 74, 2000, GMC_CASCADE),
     "gmc, two by two": Example("cstr-mu", "reactor", 1.03, 0.5, 1200, COLD_CSTR),
-    "io-linearizing": Example("heater-pi", **HEATER, overrides={CONTROLLER: PLACED | {"poles": [-0.004, -0.004]}}),
+    "io-linearizing": Example(
+        "heater-pi", **HEATER, overrides={CONTROLLER: PLACED | {"poles": [-0.004, -0.004]}}
+    ),
     "io-linearizing, mu and override": Example(
         "pmma-mu", **PMMA, overrides=INERT | {"sensors.T_j.keep_above": 12}
     ),
