@@ -117,6 +117,13 @@ def test_estimates_move_over_the_gap_as_the_plant_did(ended):
     expected = peak * math.exp(-(progress["gap"] - 160) / 150)
     assert progress["estimates"]["state"] == [pytest.approx(expected, abs=0.02)]
 
+    def warnings(heater):
+        scan = Scan(ended, auto=False, resume=progress)
+        return [event.message for event in scan.step(0, 0, Readings([30], [GOOD], [heater])).events]
+
+    assert not warnings(0.0)
+    assert warnings(80.0) == ["was found at 80, but the estimates assume 0 since the interruption"]
+
 
 async def test_what_cannot_be_resumed_is_refused_before_connecting(ended):
     simulate(ended, duration=1, out="sim.sqlite")
