@@ -18,6 +18,7 @@ from .common import (
     open_rig,
     say,
 )
+from .watching import UiOption, watched
 
 if TYPE_CHECKING:
     from collections.abc import Coroutine
@@ -38,6 +39,7 @@ def hil(
     overwrite: OverwriteOption = False,
     assignments: SetOption = None,
     as_json: JsonOption = False,
+    ui: UiOption = False,
 ) -> None:
     """Run against the simulated plant behind a virtual PLC."""
     import asyncio
@@ -52,7 +54,7 @@ def hil(
     seconds = rungs.simulated_duration(loaded, duration)
     loaded = designed(loaded)
     say(describe_map(loaded, protocol))
-    with attended(loaded, seconds) as operator:
+    with attended(loaded, seconds) as operator, watched(ui, loaded, out, operator) as out:
         summary = asyncio.run(
             rungs.hil(
                 loaded,
@@ -87,6 +89,7 @@ def run(
     overwrite: OverwriteOption = False,
     assignments: SetOption = None,
     as_json: JsonOption = False,
+    ui: UiOption = False,
 ) -> None:
     """Run a real PLC, until stopped or for --duration."""
     import asyncio
@@ -96,7 +99,7 @@ def run(
 
     loaded = open_rig(rig, assignments)
     seconds = None if duration is None else rungs.given_duration(duration)
-    with attended(loaded, seconds) as operator:
+    with attended(loaded, seconds) as operator, watched(ui, loaded, out, operator) as out:
         summary = asyncio.run(
             rungs.run(
                 loaded,
@@ -119,7 +122,7 @@ def plc(
     serve: Annotated[
         list[str], typer.Option(metavar="URL...", help="Where to listen; port 0 is a free one.")
     ],
-    further_urls: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    further_urls: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="URL")] = None,
     speed: SpeedOption = 1.0,
     seed: SeedOption = 0,
     assignments: SetOption = None,

@@ -1,5 +1,9 @@
 """The commands that run a rig."""
 
+from typing import Annotated
+
+import typer
+
 from .common import (
     DurationOption,
     JsonOption,
@@ -10,6 +14,7 @@ from .common import (
     SetOption,
     open_rig,
 )
+from .watching import UiOption, watched
 
 
 def sim(
@@ -20,16 +25,24 @@ def sim(
     overwrite: OverwriteOption = False,
     assignments: SetOption = None,
     as_json: JsonOption = False,
+    ui: UiOption = False,
+    speed: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="Slow down to N times real time. With --ui, by default 1."),
+    ] = None,
 ) -> None:
     """Run against the simulated plant, in virtual time."""
+    from ..console.pacing import PacedOperator
     from ..designs import designed
     from ..rungs import simulate, simulated_duration
     from .terminal import attended, finish
 
     loaded = open_rig(rig, assignments)
     seconds = simulated_duration(loaded, duration)
+    speed = 1.0 if ui and speed is None else speed
+    paced = None if speed is None else PacedOperator(speed)
     loaded = designed(loaded)
-    with attended(loaded, seconds) as operator:
+    with attended(loaded, seconds, paced) as operator, watched(ui, loaded, out, operator) as out:
         summary = simulate(
             loaded,
             duration=seconds,

@@ -25,9 +25,11 @@ _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 @contextmanager
-def attended(rig: Rig, duration: float | None) -> Iterator[Operator]:
+def attended(
+    rig: Rig, duration: float | None, operator: Operator | None = None
+) -> Iterator[Operator]:
     """Show progress and events on standard error, and let Ctrl-C end the run safely."""
-    operator, done = Operator(), threading.Event()
+    operator, done = operator or Operator(), threading.Event()
     display = threading.Thread(target=_display, args=(rig, duration, operator, done), daemon=True)
     display.start()
     try:

@@ -1,0 +1,94 @@
+"""Starts the page's process beside a run."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..operator import Operator
+
+_NICENESS = 5
+_FAREWELL = 8.0  # seconds for the page to tell its viewers of the end
+
+
+@contextmanager
+def operator_page(run: Path, operator: Operator, say: Callable[[str], None]) -> Iterator[None]:
+    """Serve the page from the first scan on, and `say` its URL. The run goes on if it fails."""
+    try:
+        process = _start()
+    except OSError as error:
+        say(f"The operator page cannot start: {error}")
+        process = None
+    if process is None:
+        yield
+        return
+    done = threading.Event()
+    usher = threading.Thread(target=_usher, args=(process, run, operator, done, say), daemon=True)
+    usher.start()
+    try:
+        yield
+    finally:
+        done.set()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(_FAREWELL)
+        process.kill()
+        process.wait()
+        usher.join(_FAREWELL)
+
+
+def lower_priority() -> None:
+    """Let this process give way to the loop."""
+    if sys.platform == "win32":
+        import ctypes
+
+        this_process = ctypes.c_void_p(-1)
+        below_normal = subprocess.BELOW_NORMAL_PRIORITY_CLASS
+        ctypes.windll.kernel32.SetPriorityClass(this_process, below_normal)
+    else:
+        with suppress(OSError):
+            os.nice(_NICENESS)
+
+
+def _start() -> "subprocess.Popen[str]":
+    # A group of its own: after Ctrl-C the page has yet to say that the run has ended.
+    if sys.platform == "win32":
+        flags, group = subprocess.CREATE_NEW_PROCESS_GROUP, None
+    else:
+        flags, group = 0, 0
+    return subprocess.Popen(
+        [sys.executable, "-P", "-X", "utf8", "-m", __package__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        encoding="utf-8",
+        errors="replace",
+        creationflags=flags,
+        process_group=group,
+    )
+
+
+def _usher(
+    process: "subprocess.Popen[str]",
+    run: Path,
+    operator: Operator,
+    done: threading.Event,
+    say: Callable[[str], None],
+) -> None:
+    assert process.stdin and process.stdout
+    with suppress(OSError), process.stdout as answers:
+        with suppress(OSError), process.stdin as orders:
+            # Until its first scan, the path may still be that of another run.
+            while operator.status is None:
+                if done.wait(0.05):
+                    return
+            orders.write(json.dumps(str(run.absolute())) + "\n")
+        answer = answers.readline().strip()
+        if answer.startswith("http://"):
+            say(f"Operator page: {answer}")
+        elif answer:
+            say(f"The operator page cannot start: {answer}")
+        if process.wait() and not done.is_set():
+            say(f"The operator page has ended; the run goes on. For another: reactorloop ui {run}")
