@@ -1,5 +1,6 @@
 """Finds a rig file, and resolves its `extends` and any overrides into one table."""
 
+import json
 import os
 import re
 import tomllib
@@ -92,8 +93,9 @@ class Document:
         origin = Origin(f"{self.origin(()).label} (--set)")
         try:
             check_key_depth(dotted_key)
-            self.put(self._parse_key(dotted_key), value, origin)
-            self.overrides[dotted_key] = plain_copy(value)
+            self.put(self._parse_key(dotted_key), plain := plain_copy(value), origin)
+            # As JSON would store it, with None for an object.
+            self.overrides[dotted_key] = json.loads(json.dumps(plain, default=lambda _: None))
         except InputError as error:
             error.file = origin.label
             raise

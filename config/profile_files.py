@@ -16,7 +16,7 @@ MOST_POINTS = 200_000
 _TEMPERATURE = re.compile(r"(?:°|º|deg\.? ?)?([CFK])", re.IGNORECASE)
 
 
-class _ProfileFile(Settings):
+class ProfileFile(Settings):
     file: str
     time: str | None = None
     value: str | None = None
@@ -28,10 +28,10 @@ def inline_profile_files(document: Document) -> None:
     if not isinstance(setpoints, dict):
         return
     for sensor, entry in setpoints.items():
-        if not isinstance(entry, dict) or not entry.keys() & _ProfileFile.model_fields:
+        if not isinstance(entry, dict) or not entry.keys() & ProfileFile.model_fields:
             continue
         with document.blamed(), under("setpoints", sensor):
-            given = _ProfileFile.parse(entry)
+            given = ProfileFile.parse(entry)
         key = ("setpoints", sensor, "file")
         origin = document.origin(key)
         # A rig written on Windows is then read anywhere.
@@ -46,7 +46,7 @@ def inline_profile_files(document: Document) -> None:
             raise
 
 
-def _points(path: Path, given: _ProfileFile, sensor: str, unit: str) -> list[list[float]]:
+def _points(path: Path, given: ProfileFile, sensor: str, unit: str) -> list[list[float]]:
     table = Table(path, [name for name in (given.time, given.value) if name])
     time, value = _columns(table, given, sensor)
     series = table.read(time, [value])
@@ -64,7 +64,7 @@ def _points(path: Path, given: _ProfileFile, sensor: str, unit: str) -> list[lis
     return [list(point) for point in zip(series.times, series.values[0], strict=True)]
 
 
-def _columns(table: Table, given: _ProfileFile, sensor: str) -> tuple[Column, Column]:
+def _columns(table: Table, given: ProfileFile, sensor: str) -> tuple[Column, Column]:
     time = table.column(given.time) if given.time else table.time_column()
     names = (f"{sensor}.setpoint", "setpoint", sensor, "value")
     found = [table.column(given.value)] if given.value else map(table.find, names)

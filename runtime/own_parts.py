@@ -6,6 +6,7 @@ from typing import Any
 from ..config.document import Document
 from ..config.errors import InputError, Key, under
 from ..config.user_code import OBJECT, UserClass, names_a_class
+from .given_systems import controller_table, is_system, plant_matrices
 
 MODEL_KEY: Key = ("plant", "model")
 
@@ -48,9 +49,7 @@ def _adopt(document: Document, key: Key, table: dict[Any, Any], period: object =
             table[key[-1]] = f"{OBJECT}:{given.__name__}"
         elif isinstance(given, str) and names_a_class(given):
             document.classes[key] = UserClass.read(given, document.origin(key).folder)
-        elif _is_system(given):
-            from ..controllers.design.systems import controller_table, plant_matrices
-
+        elif is_system(given):
             if key != MODEL_KEY:
                 table.update(controller_table(given, period))
             elif isinstance(parameters := table.setdefault("parameters", {}), dict):
@@ -64,12 +63,8 @@ def _tables(parts: object) -> Iterator[tuple[str, dict[str, Any]]]:
             yield name, table
 
 
-def _is_system(given: object) -> bool:
-    return any(base.__module__.startswith("control.") for base in type(given).__mro__)
-
-
 def _is_object(given: object) -> bool:
-    return isinstance(given, type) or _is_system(given)
+    return isinstance(given, type) or is_system(given)
 
 
 def _refuse_objects(value: object, key: Key) -> None:

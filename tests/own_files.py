@@ -47,6 +47,8 @@ drives = ["Q"]
 controller = { type = "pi.py:PI", gain = 4, integral_time = "1 min" }
 """
 
+LOOP_SHAPING = {"type": "gmc", "method": "loop-shaping", "weight_gain": 0.1, "weight_zero": 0.02}
+
 
 def own_rig(model=MODEL, controller=CONTROLLER):
     """Write the three files to the folder `lab`, and return the rig's path."""

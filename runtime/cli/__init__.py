@@ -4,7 +4,19 @@ from collections.abc import Callable
 
 import typer
 
-from . import connecting, designing, identifying, operating, records, rigs, running
+from . import (
+    connecting,
+    designing,
+    evidence,
+    identifying,
+    operating,
+    records,
+    rigs,
+    running,
+    schema,
+    soaking,
+    watching,
+)
 from .common import explained
 
 app = typer.Typer(
@@ -19,14 +31,19 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "list": rigs.list_bundled,
     "init": rigs.init,
     "check": rigs.check,
+    "schema": schema.schema,
     "design": designing.design,
     "sim": running.sim,
     "hil": connecting.hil,
     "plc": connecting.plc,
     "run": connecting.run,
     "ctl": operating.ctl,
+    "ui": watching.ui,
     "export": records.export,
     "report": records.report,
+    "replay": evidence.replay,
+    "sweep": evidence.sweep,
+    "soak": soaking.soak,
     "identify": identifying.identify,
 }
 for name, command in _COMMANDS.items():

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple
 from datetime import datetime
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ _FLUSH_EVERY = 0.5  # seconds; about as much is lost if the process is killed
 _BATCH = 5_000
 _MOST_WAITING = 500_000  # samples kept in memory while the disk fails; the oldest go first
 _LIBRARIES = ("reactorloop", "numpy", "scipy", "casadi", "simpy", "pymodbus", "asyncua")
+_version = cache(version)  # each look-up parses a package's metadata, and a campaign has many runs
 
 Row = tuple[Any, ...]
 
@@ -64,7 +66,7 @@ class Recorder:
             sources={own.name: own.digest for own in rig.document.classes.values()},
             period=rig.period,
             started=_timestamp(),
-            versions={"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+            versions={"python": platform.python_version()} | {n: _version(n) for n in _LIBRARIES},
             platform=platform.platform(),
             **about,
         )
@@ -73,8 +75,8 @@ class Recorder:
         try:
             self._database = sqlite3.connect(path, check_same_thread=False)
             self._database.executescript(
-                f"BEGIN; {schema(columns)} COMMIT; PRAGMA journal_mode = WAL;"
                 f"PRAGMA synchronous = {'OFF' if virtual_time else 'NORMAL'};"
+                f"BEGIN; {schema(columns)} COMMIT; PRAGMA journal_mode = WAL;"
             )
             self._write()
         except sqlite3.Error as error:

@@ -5,7 +5,7 @@ import math
 import casadi
 import numpy as np
 import pytest
-from own_files import CONTROLLER, MODEL, own_rig
+from own_files import CONTROLLER, LOOP_SHAPING, MODEL, own_rig
 
 from reactorloop.runtime import InputError, design, hil, load_rig
 from reactorloop.runtime.designs import stored_design
@@ -46,7 +46,7 @@ async def test_the_virtual_plc_needs_no_file():
     "controller",
     [
         {"type": "smith", "lambda": 10},
-        {"type": "gmc", "method": "loop-shaping", "weight_gain": 0.1, "weight_zero": 0.02},
+        LOOP_SHAPING,
         {"type": "hinf", "performance": {"bandwidth": 0.03}},
     ],
     ids=lambda controller: controller["type"],
@@ -57,12 +57,10 @@ def test_model_based_laws_take_the_model(controller):
 
 
 def test_a_changed_model_makes_the_design_stale():
-    smith = {LAW: {"type": "smith", "method": "quick"}}
-    stateless = MODEL.replace('"c": -rate', '"c": -x.c')
-    design(load_rig(own_rig(stateless), smith))
-    stored_design(load_rig("lab/tank.toml", smith))
+    design(load_rig(own_rig(), {LAW: LOOP_SHAPING}))
+    stored_design(load_rig("lab/tank.toml", {LAW: LOOP_SHAPING}))
     with pytest.raises(InputError, match="stale"):
-        stored_design(load_rig(own_rig(stateless.replace("u.Q", "2 * u.Q")), smith))
+        stored_design(load_rig(own_rig(MODEL.replace("u.Q", "2 * u.Q")), {LAW: LOOP_SHAPING}))
 
 
 MISTAKES = [

@@ -1,0 +1,105 @@
+"""The commands `sweep` and `replay`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .campaigning import SchedulerOption, WorkersOption, campaign_progress
+from .common import FAILED, DurationOption, JsonOption, RigArgument, SetOption, open_rig, print_json
+from .records import OpenOption, RunArgument, open_page
+
+if TYPE_CHECKING:
+    from ..campaigns.sweeps import SweepCase
+
+
+def sweep(
+    rig: RigArgument,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="A Latin hypercube, in place of the corners.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Seeds the hypercube and the noise.")] = 0,
+    duration: DurationOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default runs/NAME-sweep.html.")
+    ] = None,
+    show: OpenOption = False,
+    assignments: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Simulate many plants within the rig's uncertainty, and report the worst."""
+    from ..campaigns import sweeps
+    from ..reports import sweeps as reports
+    from ..reports.page import check_replaceable, rounded
+
+    loaded = open_rig(rig, assignments)
+    if out:
+        check_replaceable(out)
+    with campaign_progress() as progress:
+        result = sweeps.sweep(
+            loaded,
+            samples=samples,
+            seed=seed,
+            duration=duration,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    path = reports.sweep_report(result, out)
+    if as_json:
+        print_json(
+            {
+                "report": path,
+                "method": result.method,
+                "seed": seed,
+                "tripped": sum(bool(case.trips) for case in result.cases),
+                "failed": sum(bool(case.failure) for case in result.cases),
+                "spread": result.spread,
+                "worst": {name: _plain(case) for name, case in result.worst.items()},
+                "cases": [_plain(case) for case in result.cases],
+            }
+        )
+    else:
+        print(f"{loaded.name} ({result.method}): {reports.verdict(result)}")
+        for name, spread in result.spread.items():
+            low, median, high = map(rounded, spread.values())
+            print(f"  {reports.title(result, name)}: {low} to {high}, median {median}")
+        for case, reason in reports.worst_cases(result, 3):
+            print(f"Case {case.number}: {reason}\n  {case.command}")
+        print(f"Report: {path}")
+    if show:
+        open_page(path)
+
+
+def replay(
+    run: RunArgument,
+    rig: Annotated[
+        str | None,
+        typer.Option("--rig", metavar="RIG", help="The rig that has the run's own classes."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Recompute a run's outputs from its inputs. Exits with 1 if any differs."""
+    from ..records import replay as replaying
+
+    result = replaying.replay(run, open_rig(rig, None) if rig else None)
+    if as_json:
+        print_json(asdict(result))
+    else:
+        print(f"{result.scans} scans replayed; largest difference {result.max_difference:g}")
+        found = {"First": result.first_difference, "Largest": result.largest_difference}
+        for which, it in found.items():
+            if it:
+                print(
+                    f"  {which}: scan {it.scan}, at {it.time:g} s: {it.column} was recorded as "
+                    f"{it.recorded!r}, and replays as {it.replayed!r}"
+                )
+    if result.first_difference:
+        raise typer.Exit(FAILED)
+
+
+def _plain(case: "SweepCase") -> dict[str, Any]:
+    return {key: value for key, value in asdict(case).items() if key != "outline"}

@@ -1,0 +1,161 @@
+"""Recomputes a record's outputs from its inputs."""
+
+import logging
+import math
+import os
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from itertools import islice
+from typing import Any
+
+from ...config.document import Document
+from ...config.errors import InputError
+from ...config.rig_limits import plain_copy
+from ..rig import Rig, resolve_rig
+from ..scan import Scan
+from ..signals import GOOD, Command, Readings
+from .run_file import RunFile
+
+_log = logging.getLogger("reactorloop")
+# The scan finds these itself, in a reading that the device called good.
+_FOUND_BY_THE_SCAN = ("not a number", "outside valid range", "frozen")
+_OF_THE_SCAN = (
+    "tick",
+    "missed",
+    "clock",
+    "read_failure",
+    "write_failure",
+    "trip_input",
+    "plc_heartbeat",
+)
+
+
+@dataclass(frozen=True)
+class Difference:
+    scan: int  # its tick
+    time: float
+    column: str
+    recorded: float | str | None
+    replayed: float | str | None
+
+    @property
+    def size(self) -> float:
+        """1 for a mode or a quality that differs, or a value that one side lacks."""
+        if isinstance(self.recorded, int | float) and isinstance(self.replayed, int | float):
+            size = abs(self.recorded - self.replayed)
+            return float(size) if math.isfinite(size) else 1.0
+        return 1.0
+
+
+@dataclass(frozen=True)
+class Replay:
+    scans: int
+    max_difference: float
+    first_difference: Difference | None
+    largest_difference: Difference | None
+
+
+def replay(run: str | os.PathLike[str], rig: Rig | None = None) -> Replay:
+    """Put the recorded readings, times and commands through the scan, and compare all it decides.
+
+    Settings and design come from the run file. `rig` supplies a user's own classes, which a run
+    file never does. Raises InputError.
+    """
+    with RunFile(run) as record:
+        first = largest = None
+        scans = 0
+        try:
+            for differences in _compare(record, _rig_of(record, rig)):
+                scans += 1
+                for difference in differences:
+                    first = first or difference
+                    if not largest or difference.size > largest.size:
+                        largest = difference
+        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+            problem = f"is damaged after {scans} scans ({type(error).__name__}: {error})"
+            raise InputError(problem, "Copy it again.", file=str(run)) from None
+        if first:
+            _tell_what_changed(record, rig)
+    return Replay(scans, largest.size if largest else 0.0, first, largest)
+
+
+def _rig_of(record: RunFile, named: Rig | None) -> Rig:
+    classes = named.document.classes if named else {}
+    if named and not record.about.get("sources"):
+        _log.info("The run has no class of your own, so nothing is taken from %s.", named.name)
+    document = Document(str(record.path), plain_copy(record.about["rig"]), classes=classes)
+    return replace(resolve_rig(document), design=record.about["design"])
+
+
+def _compare(record: RunFile, rig: Rig) -> Iterator[list[Difference]]:
+    scan = Scan(rig, **record.about["scan"])
+    commands: dict[int, list[Command]] = defaultdict(list)
+    for tick, command in record.commands():
+        if command.kind != "stop":  # which the runner takes, not the scan
+            commands[tick].append(command)
+    qualities = [f"{name}.quality" for name in rig.sensors]
+    inputs = [*rig.sensors, *(f"{name}.readback" for name in rig.actuators)]
+    outputs = [
+        *qualities,
+        *(f"{name}.setpoint" for name in rig.sensors),
+        *(f"{name}.mode" for name in rig.loops),
+        *(f"estimate.{name}" for name in rig.model.states if rig.estimator),
+        *(f"{name}{part}" for part in (".demand", ".output", "") for name in rig.actuators),
+        "time",
+        "scan.heartbeat",
+        "scan.alarm",
+    ]
+    sensors, due = len(rig.sensors), 0
+    for row in record.rows([*(f"scan.{name}" for name in _OF_THE_SCAN), *inputs, *outputs]):
+        cells = iter(row)
+        tick, missed, now, read_failure, write_failure, trip, beat = islice(
+            cells, len(_OF_THE_SCAN)
+        )
+        if tick - missed != due:
+            # Scans are gone from the record, and nothing after them can be recomputed.
+            yield [Difference(due, due * rig.period, "scan.tick", tick - missed, due)]
+            return
+        due = tick + 1
+        values = [math.nan if cell is None else cell for cell in islice(cells, len(inputs))]
+        recorded = list(cells)
+        statuses = [GOOD if q in _FOUND_BY_THE_SCAN else q for q in recorded[:sensors]]
+        readings = Readings(
+            values[:sensors],
+            statuses,
+            values[sensors:],
+            failure=read_failure,
+            trip=bool(trip),
+            plc_heartbeat=None if beat is None else float(beat),
+        )
+        sample = scan.step(tick, now, readings, commands.get(tick, ()))
+        scan.written(sample, write_failure)
+        decided: list[Any] = [
+            *sample.qualities,
+            *sample.setpoints,
+            *sample.modes,
+            *sample.estimates,
+            *sample.demands,
+            *sample.outputs,
+            *scan.actuators.written,
+            sample.time,
+            sample.heartbeat,
+            sample.alarm,
+        ]
+        replayed = [value if value == value else None for value in decided]  # as NaN is stored
+        yield [
+            Difference(tick, sample.time, name, old, new)
+            for name, old, new in zip(outputs, recorded, replayed, strict=True)
+            if old != new
+        ]
+
+
+def _tell_what_changed(record: RunFile, rig: Rig | None) -> None:
+    versions, sources = record.about.get("versions"), record.about.get("sources")
+    for library in ("reactorloop", "numpy", "scipy", "casadi"):
+        if isinstance(versions, dict) and versions.get(library) != (now := version(library)):
+            _log.info("The run was made with %s %s, not %s.", library, versions.get(library), now)
+    for own in rig.document.classes.values() if rig and isinstance(sources, dict) else ():
+        if own.digest and own.digest not in dict(sources or {}).values():
+            _log.info("%s is not what the run was made with.", own.file)
