@@ -8,7 +8,6 @@ from time import time as wall_time
 from .clocks import Clock
 from .links.contract import Link, LinkError, SimulationError
 from .operator import Operator
-from .progress import progress_of
 from .records.recorder import Recorder
 from .scan import Scan
 from .signals import Command, Event, Readings, scan_time
@@ -85,6 +84,9 @@ class Runner:
                     await link.write(sample.outputs, sample.heartbeat, sample.alarm)
             except LinkError as error:
                 failure = str(error)
+            if not failure and now < scan.expiry <= clock.now():
+                # The PLC may have gone safe meanwhile, so this heartbeat must not hide the gap.
+                failure = "the write ended after the watchdog's time"
             scan.written(sample, failure)
             applied = scan.actuators.written
             self._recorder.add(readings, commands, sample, applied, failure, now, lateness, skipped)
@@ -113,7 +115,7 @@ class Runner:
                 time = scan_time(tick, period)
             if tick >= end:
                 return
-            lateness = self.lateness = max(woke - time, 0.0) / clock.speed
+            lateness = self.lateness = (woke - time) / clock.speed if woke > time else 0.0
             if lateness > self.worst_lateness:
                 self.worst_lateness = lateness
             try:
@@ -140,7 +142,7 @@ class Runner:
         scan, estimator = self.scan, self.scan.rig.estimator
         self._progress_due = time + _PROGRESS_EVERY
         self._recorder.progress = {
-            **progress_of(scan.board),
+            **scan.board.progress(),
             "estimator": estimator and estimator.type,
             "time": time,
             "wall": wall_time() - (self.clock.now() - time),
