@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := config plants controllers runtime
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench soak
 
 demo: .venv/installed
 	$(BIN)/reactorloop sim cstr-gstc --out runs/demo-sim.sqlite --overwrite
@@ -22,6 +22,11 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/scan_cost.py
+
+soak: $(addprefix soak-,cstr-mu pmma-mu batch-gmc heater-smith cstr-gstc)
+
+soak-%: .venv/installed
+	$(BIN)/reactorloop soak $* --duration "30 d"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,0 +1,132 @@
+"""What a soak test injected, and what happened."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...config.durations import describe
+from ..reports.page import AXIS, RED, Page, colour, label
+from ..rig import Rig
+from .soak_case import Case
+from .soak_checker import INVARIANTS
+
+_MOST_VIOLATIONS = 5  # shown in full; the table of cases has them all
+
+
+@dataclass(frozen=True)
+class SoakViolation:
+    seed: int  # of its case
+    invariant: str
+    time: float  # seconds into the case
+    message: str
+    command: str  # that repeats it
+
+
+@dataclass(frozen=True)
+class SoakSummary:
+    scans: int
+    missed: int
+    faults: dict[str, int]  # by kind
+    commands: int  # that were obeyed
+    trips: dict[str, int]  # by source
+    share_in_auto: float  # of the scans: every loop was in auto
+    share_tripped: float
+    checks: dict[str, int]  # by invariant: how often it could have failed
+    excused: int  # episodes that tripped while calm, so that their recovery was not judged
+    digests: list[str]  # of each case's recorded outputs
+    violations: list[SoakViolation]
+    report: Path | None = None
+
+    def describe(self) -> str:
+        faults, trips = sum(self.faults.values()), sum(self.trips.values())
+        return (
+            f"{self.scans:,} scans and {self.missed:,} missed, {faults:,} faults, {trips:,} trips; "
+            f"in auto for {self.share_in_auto:.1%} of the scans, "
+            f"and tripped for {self.share_tripped:.1%}"
+        )
+
+
+def write_report(
+    path: Path,
+    rig: Rig,
+    summary: SoakSummary,
+    cases: Sequence[Case],
+    results: Sequence[Mapping[str, Any]],
+) -> None:
+    """Raises InputError."""
+    page, first = Page(f"Soak test of {rig.name}"), cases[0]
+    length = describe(sum(case.duration for case in cases))
+    way = f"over {first.over} at {first.speed:g} × real time" if first.over else "in virtual time"
+    page.paragraph(f"{length} {way}, from seed {first.seed}: {summary.describe()}.")
+    if summary.violations:
+        page.paragraph(f"{len(summary.violations)} of {len(cases)} cases failed.", "failure")
+    else:
+        page.paragraph("No invariant was violated.")
+    failed = [result for result in results if result["violation"]]
+    for violation, result in list(zip(summary.violations, failed, strict=True))[:_MOST_VIOLATIONS]:
+        page.heading(f"Violation of {violation.invariant} at {describe(violation.time)}")
+        page.paragraph(violation.message, "failure")
+        page.code(violation.command)
+        _timeline(page, result["timeline"])
+
+    page.heading("Invariants")
+    broken = [violation.invariant for violation in summary.violations]
+    page.table(
+        ["invariant", "promise", "checks", "violations"],
+        [(n, text, f"{summary.checks[n]:,}", broken.count(n)) for n, text in INVARIANTS.items()],
+        abnormal=[index for index, name in enumerate(INVARIANTS) if name in broken],
+    )
+    if first.bands:
+        bands = ", ".join(f"{band:.3g} in {name}" for name, band in first.bands.items())
+        note = f"Recovered means a mean error within {bands}, at the end of an episode"
+        excused = f"Episodes that tripped while calm, and were not judged: {summary.excused}."
+        page.paragraph(f"{note} of {describe(first.episode)}. {excused}", "note")
+    if unchecked := [name for name, count in summary.checks.items() if not count]:
+        page.paragraph(f"Nothing put these to the test: {', '.join(unchecked)}.", "warning")
+
+    page.heading("What was injected")
+    page.table(["fault", "count"], summary.faults.items())
+    page.paragraph(f"The runtime also obeyed {summary.commands:,} operator commands.")
+    page.heading("What happened")
+    page.table(["source of the trip", "count"], summary.trips.items())
+    page.heading("The first case", 3)
+    _timeline(page, results[0]["timeline"])
+    page.table(
+        ["seed", "scans", "missed", "faults", "trips", "digest", "violation"],
+        map(_row, cases, results),
+        abnormal=[index for index, result in enumerate(results) if result["violation"]],
+        folded_under="Every case",
+    )
+    page.write(path)
+
+
+def _row(case: Case, result: Mapping[str, Any]) -> list[object]:
+    counts = [sum(result[key].values()) for key in ("faults", "trips")]
+    violation = result["violation"][2] if result["violation"] else ""
+    return [case.seed, result["scans"], result["missed"], *counts, result["digest"], violation]
+
+
+def _timeline(page: Page, timeline: Mapping[str, Any]) -> None:
+    faults, trips = timeline["faults"], timeline["trips"]
+    injected = {
+        "x": [time / 3600 for time, _ in faults],
+        "y": [kind for _, kind in faults],
+        "marker": {"color": colour(0)},
+    }
+    tripped = {
+        "x": [time / 3600 for time, _, _ in trips],
+        "y": [label(f"trip: {source}") for _, source, _ in trips],
+        "text": [label(message) for _, _, message in trips],
+        "marker": {"color": RED, "symbol": "x"},
+    }
+    layout = {
+        "showlegend": False,
+        "height": 520,
+        "xaxis": {**AXIS, "title": {"text": "hours"}},
+        "yaxis": {**AXIS, "automargin": True, "categoryorder": "category descending", "dtick": 1},
+    }
+    page.figure([{**trace, "mode": "markers", "name": ""} for trace in (injected, tripped)], layout)
+    events = [(time, kind, "") for time, kind in faults] + [(t, "trip", m) for t, _, m in trips]
+    rows = [(describe(time), what, message) for time, what, message in sorted(events)]
+    page.table(["time", "event", "cause"], rows, folded_under="Its faults and trips")

@@ -1,0 +1,93 @@
+import json
+import shlex
+from pathlib import Path
+
+import pytest
+
+from reactorloop.config.events import FAULTS
+from reactorloop.runtime import RunFile, load_rig, soak
+from reactorloop.runtime.scan import Scan
+from support import cli
+
+SLOW = {"loops.temperature.period": 10, "safety.hold_for": 20, "actuators.heater.rate": 1}
+
+
+@pytest.mark.parametrize(
+    ("name", "duration", "faults"),
+    [("heater-smith", "3 h", 18), ("cstr-gstc", "144 min", 15), ("pmma-conventional", "4 h", 15)],
+)
+def test_a_bundled_rig_meets_every_kind_of_fault_and_mostly_controls(name, duration, faults):
+    summary = soak(load_rig(name), duration=duration, faults=faults, seed=1)
+    assert summary.violations == []
+    assert set(summary.faults) == {*FAULTS, "parameter-change"}
+    assert summary.share_in_auto > 0.8 and summary.share_tripped > 0
+    assert summary.checks["recovery"] and summary.checks["bumpless"]
+
+
+def test_each_batch_starts_afresh():
+    summary = soak(load_rig("batch-gmc-standard"), duration="2 h", keep="kept")
+    assert summary.violations == []
+    readings = []
+    for path in sorted(Path("kept").iterdir()):
+        with RunFile(path) as run:
+            assert run["true.c_A"][0] == run["estimate.c_A"][0] == 1 > 2 * run["true.c_A"][-1]
+            assert run["T.setpoint"][0] == 125
+            assert sum("begins" in event.message for event in run.events()) >= 5
+            readings.append(run["T"][0])
+    assert len(set(readings)) == 2
+
+
+def test_the_seed_decides_the_record_on_one_worker_or_many():
+    rig = load_rig("heater-pi", SLOW)
+    alone, shared = (soak(rig, duration="26 h", workers=count) for count in (1, 2))
+    assert alone == shared
+    assert alone.violations == [] and all(alone.checks.values())
+    assert len({*alone.digests, *soak(rig, duration="2 h", seed=1).digests}) == 3
+
+
+def test_a_violation_exits_with_1_and_its_command_repeats_it(monkeypatch):
+    unlatch = Scan.unlatch
+
+    def forgets_the_limit_in_the_second_case(scan):
+        unlatch(scan)
+        if len(scan.rig.settings.simulation.events) < 50:
+            scan.actuators._limits = [(0, 100, 1000)]
+
+    monkeypatch.setattr(Scan, "unlatch", forgets_the_limit_in_the_second_case)
+    changes = [word for key, value in SLOW.items() for word in ("--set", f"{key}={value}")]
+    result = cli("soak", "heater-pi", *changes, "--duration", "27 h", "--workers", 1, "--json")
+    summary = json.loads(result.stdout)
+    [violation] = summary["violations"]
+    assert (result.exit_code, violation["invariant"]) == (1, "rate")
+    assert violation["seed"] != 0 and summary["scans"] > 8000 and summary["faults"]["link-lost"]
+    assert violation["message"] in Path(summary["report"]).read_text(encoding="utf-8")
+
+    again = cli(*shlex.split(violation["command"])[1:])
+    assert again.exit_code == 1
+    assert violation["message"] in again.stdout and violation["command"] in again.stdout
+
+
+@pytest.mark.parametrize("over", ["modbus", "opcua"])
+def test_a_soak_over_real_sockets(over):
+    changes = {"loops.temperature.period": 0.05, "safety": {"hold_for": 0.1, "watchdog": 0.25}}
+    summary = soak(load_rig("heater-pi", changes), over=over, duration=3, faults=15)
+    assert summary.violations == []
+    assert summary.scans + summary.missed == 60
+    assert len(summary.faults) == 15 and summary.checks["range"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--over", "profibus"], "modbus"),
+        (["--over", "modbus", "--workers", 2], "--workers"),
+        (["--speed", 5], "Add --over"),
+        (["--faults", 0], "--faults"),
+        (["--episode", "soon"], "--episode"),
+        (["--episode", "10 s"], "at least 100 s"),
+        (["--duration", 0], "--duration"),
+    ],
+)
+def test_bad_options_are_explained(arguments, words):
+    result = cli("soak", "heater-pi", *arguments)
+    assert result.exit_code == 2 and words in result.stderr
