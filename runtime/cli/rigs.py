@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from .common import JsonOption, RigArgument, SetOption, open_rig, print_json
+from .surveying import show_tags
 
 
 def list_bundled(as_json: JsonOption = False) -> None:
@@ -47,23 +48,37 @@ def init(
     print(f"Wrote {file}. Try it with: reactorloop sim {file}")
 
 
-def check(rig: RigArgument, assignments: SetOption = None, as_json: JsonOption = False) -> None:
-    """Validate a rig against its plant."""
+def check(
+    rig: RigArgument,
+    connect: Annotated[
+        str | None, typer.Option(metavar="URL", help="Read every tag of this PLC. Writes nothing.")
+    ] = None,
+    assignments: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Validate a rig against its plant, and against its PLC."""
     from ...config.errors import InputError
+    from ..alarm_command import alarm_command_of
     from ..designs import stored_design
 
     checked = open_rig(rig, assignments)
-    try:
-        stored_design(checked)
-        note = ""
-    except InputError as error:
-        note = f"Before `run`: {error.problem}. {error.remedy}"
+    notes = []
+    for needed in (stored_design, alarm_command_of):
+        try:
+            needed(checked)
+        except InputError as error:
+            notes.append(f"Before `run`: {error.problem}. {error.remedy}")
+    note = "\n".join(notes)
     loops: dict[str, Any] = {
         name: loop.model_dump() | {"controller": loop.controller["type"]}
         for name, loop in checked.settings.loops.items()
     }
+    facts = {"rig": rig, "period": checked.period, "loops": loops, "ready": not note}
+    if connect is not None:
+        show_tags(checked, connect, facts if as_json else None, note)
+        return
     if as_json:
-        print_json({"rig": rig, "period": checked.period, "loops": loops, "ready": not note})
+        print_json(facts)
         return
     print(f"{rig} is valid: plant {checked.settings.plant.model}, scan {checked.period:g} s.")
     for name, loop in loops.items():

@@ -1,16 +1,16 @@
 """Keeps a channel connected, and gives each exchange a deadline."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import TypeVar
 
 from ...config.errors import InputError
-from .channel import Channel
+from .channel import Channel, reason
 from .contract import LinkError
 
 _FIRST_PAUSE = 0.05  # seconds between attempts; it doubles
-_FIRST_PATIENCE = 1.0  # seconds for an attempt; it doubles
 
 Result = TypeVar("Result")
 
@@ -22,7 +22,8 @@ class DeadlineError(LinkError):
 class Connection:
     """Reconnects in a task of its own, so that an exchange fails at once while the PLC is away.
 
-    `greet` runs on each new connection before anything else may use it. Times are wall seconds.
+    `greet` runs on each new connection before anything else may use it. An attempt to reconnect
+    gets `first_patience`, and more after each timeout, up to `patience`. Times are wall seconds.
     """
 
     def __init__(
@@ -30,12 +31,13 @@ class Connection:
         channel: Channel,
         greet: Callable[[], Awaitable[None]],
         *,
+        first_patience: float,
         patience: float,
         longest_pause: float,
     ) -> None:
         self._channel = channel
         self._greet = greet
-        self._patience = patience
+        self._first_patience, self._patience = first_patience, patience
         self._longest_pause = longest_pause
         self._pause = 0.0
         self._failure = "connection lost"
@@ -50,7 +52,9 @@ class Connection:
 
     async def open(self) -> None:
         """Connect for the first time. Raises LinkError or InputError."""
+        start = time.perf_counter()
         await self._attempt(self._patience)
+        self._first_patience = max(self._first_patience, 2 * (time.perf_counter() - start))
         self._keeper = asyncio.create_task(self._keep_connected(), name="reconnect")
 
     async def exchange(self, requests: Callable[[], Awaitable[Result]], seconds: float) -> Result:
@@ -115,18 +119,25 @@ class Connection:
 
     async def _connect_and_greet(self) -> None:
         await self._channel.connect()
-        await self._greet()
+        try:
+            await self._greet()
+        except InputError:
+            with suppress(LinkError):
+                await self._channel.close()
+            raise
 
     async def _keep_connected(self) -> None:
         while True:
             await self._channel.ended.wait()
-            patience = _FIRST_PATIENCE
+            patience = self._first_patience
             while not self.is_up:
                 await asyncio.sleep(self._pause)
                 self._pause = min(max(2 * self._pause, _FIRST_PAUSE), self._longest_pause)
                 try:
                     await self._attempt(patience)
-                except (LinkError, InputError) as error:
-                    self._failure = error.problem if isinstance(error, InputError) else str(error)
+                except Exception as error:  # whatever the PLC answers, the attempts go on
+                    self._failure = (
+                        error.problem if isinstance(error, InputError) else reason(error)
+                    )
                     if isinstance(error, DeadlineError):
-                        patience = min(2 * patience, self._patience)
+                        patience = min(1.25 * patience, self._patience)

@@ -29,7 +29,11 @@ class Link(Protocol):
         """Read every sensor and read-back. Raises LinkError, in bounded time."""
 
     async def write(self, outputs: Sequence[float], heartbeat: int | None, alarm: bool) -> None:
-        """Write outputs and alarm once, then any heartbeat. Raises LinkError unless confirmed."""
+        """Write outputs and alarm once, then any heartbeat. Raises LinkError unless confirmed.
+
+        A scan withholds the heartbeat only after a failed read. Any other write without one is
+        the closing write, for which a link may take a few seconds to reconnect.
+        """
 
     async def close(self) -> None:
         """Disconnect. Never raises, even if `open` failed."""

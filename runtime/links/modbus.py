@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, ModbusBaseClient
 from pymodbus.exceptions import ModbusException
@@ -156,8 +157,10 @@ class ModbusChannel:
     def _new_client(self) -> ModbusBaseClient:
         host, line = self._address.host, self._address.serial
         if line is None:
+            # None saves a timer for each request; on a serial line pymodbus needs a number.
+            no_timeout: Any = None
             return AsyncModbusTcpClient(
-                host, port=self._address.port, timeout=_NO_TIMEOUT, retries=0, reconnect_delay=0
+                host, port=self._address.port, timeout=no_timeout, retries=0, reconnect_delay=0
             )
         return AsyncModbusSerialClient(
             host,

@@ -2,7 +2,8 @@
 
 import asyncio
 import time
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 from asyncua import Client, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256, SecurityPolicyNone
@@ -18,6 +19,8 @@ silence("asyncua")
 _NO_TIMEOUT = 3600.0  # deadlines are kept by the caller
 _ENCRYPTED = ua.MessageSecurityMode.SignAndEncrypt
 _LOGIN_REFUSED = ("BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentityTokenInvalid")
+
+Policy = Callable[[], Any]  # each channel needs a security policy of its own
 
 
 class Session:
@@ -91,7 +94,7 @@ class Session:
         self.abort()
         return LinkError(why)
 
-    async def _dial(self, policy: Any) -> Client:
+    async def _dial(self, policy: Policy) -> Client:
         self.abort()
         client = self._client = Client(str(self._address), timeout=_NO_TIMEOUT)
         client.name = client.description = "reactorloop"
@@ -107,7 +110,13 @@ class Session:
             self.abort() if self._client is client else None
         )
         await client.send_hello()
-        await client.open_secure_channel()
+        try:
+            await client.open_secure_channel()
+        except Exception:
+            if self._security is None or policy is SecurityPolicyNone:
+                raise
+            # Servers differ in how they refuse, and most do not say why.
+            raise _untrusted(self._security) from None
         return client
 
     async def _hang_up(self) -> None:
@@ -117,7 +126,7 @@ class Session:
         finally:
             client.disconnect_socket()
 
-    async def _choose_policy(self) -> Any:
+    async def _choose_policy(self) -> Policy:
         """Look at what the server offers. Under a wrong key, it would only stay silent."""
         endpoints = await (await self._dial(SecurityPolicyNone)).get_endpoints()
         await self._hang_up()
@@ -127,7 +136,7 @@ class Session:
             if (SecurityPolicyNone.URI, ua.MessageSecurityMode.None_) not in offered:
                 remedy = 'Add `security = "Basic256Sha256"`.'
                 raise InputError("the server takes no connection without security", remedy, key)
-            return SecurityPolicyNone
+            return cast(Policy, SecurityPolicyNone)
         if not (certificate := offered.get((SecurityPolicyBasic256Sha256.URI, _ENCRYPTED))):
             problem = "the server does not offer Basic256Sha256 with signing and encryption"
             raise InputError(problem, "Enable that in the PLC.", key)
@@ -136,7 +145,7 @@ class Session:
             server, security.certificate, security.key, _ENCRYPTED
         )
 
-    async def _resume(self, owner: Client, policy: Any) -> bool:
+    async def _resume(self, owner: Client, policy: Policy) -> bool:
         client = await self._dial(policy)
         client.uaclient.session.restore_authentication_token(
             owner.uaclient.session.authentication_token
@@ -150,7 +159,7 @@ class Session:
             return False
         return True
 
-    async def _begin(self, policy: Any) -> None:
+    async def _begin(self, policy: Policy) -> None:
         client = await self._dial(policy)
         await client.create_session()
         try:
@@ -187,9 +196,13 @@ class Session:
             remedy += "" if security else ' They are sent only with `security = "Basic256Sha256"`.'
             return InputError(f"the server refused the login ({name})", remedy, ("opcua",))
         if security and name.startswith(("BadCertificate", "BadSecurityChecksFailed")):
-            remedy = f"Add {security.certificate_file} to the PLC's trusted clients."
-            return InputError(f"the server refused our certificate ({name})", remedy, ("opcua",))
+            return _untrusted(security)
         return LinkError(name)
+
+
+def _untrusted(security: Security) -> InputError:
+    remedy = f"Add {security.certificate_file} to the PLC's trusted clients, and check its clock."
+    return InputError("the server refused our certificate", remedy, ("opcua", "security"))
 
 
 def _named(error: Exception) -> str:

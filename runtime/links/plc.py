@@ -22,7 +22,14 @@ _SHARE_OF_SCAN = 0.45  # for the read, and again for the write
 _PATIENCE = 5.0  # for a connection, and for the first read
 _SIMULATED_PATIENCE = 60.0  # for anything in `hil`, where only a busy host can cause a delay
 _LAST_CHANCE = 3.0  # for the closing write
+_LONGEST_SILENCE = 1.0  # that a serial line must keep after a failure
 _log = logging.getLogger("reactorloop")
+
+
+def tag_error(rig: Rig, address: Address, name: str, problem: str) -> InputError:
+    key = tag_key(address.protocol, name)
+    remedy = "Correct the tag; `reactorloop check --connect` shows them all."
+    return InputError(problem, remedy, key, rig.document.origin(key).label)
 
 
 class PlcLink:
@@ -51,6 +58,7 @@ class PlcLink:
         self.connection = Connection(
             self.channel,
             self._identify,
+            first_patience=1.0 + _LONGEST_SILENCE * bool(address.serial),
             patience=self._patience,
             longest_pause=min(max(hold_for / 5, 0.1), 1.0),
         )
@@ -67,15 +75,12 @@ class PlcLink:
         self.scanned: Names = (*rig.sensors, *inputs, *self._truth, *[tag_map.ECHO] * simulated)
         self._outputs: Names = (*rig.actuators, *[ALARM] * (ALARM in self.tags))
         self._first = True
-        self._read_failure = ""  # of the read since the last write
+        self._read_failed = False  # since the last write
         self._starved_writes = 0
 
     async def open(self) -> None:
-        faults = await self.connect()
-        for name, problem in faults.items():
-            remedy = "Correct the tag. `reactorloop check --connect` shows them all."
-            with self._rig.document.blamed():
-                raise InputError(problem, remedy, tag_key(self._address.protocol, name))
+        for name, problem in (await self.connect()).items():
+            raise tag_error(self._rig, self._address, name, problem)
         for caution in tag_map.cautions(self._rig, self._address.protocol):
             _log.warning("Warning: %s", caution)
         formats = self.channel.formats
@@ -110,7 +115,7 @@ class PlcLink:
                 if name in bad:  # an interlock that cannot be seen
                     raise LinkError(f"{name}: {bad[name]}")
         except LinkError as error:
-            self._read_failure = str(error)
+            self._read_failed = True
             self._starved_writes += isinstance(error, DeadlineError) and not self._shadow
             raise
         self._first, self._starved_writes = False, 0
@@ -131,8 +136,8 @@ class PlcLink:
         )
 
     async def write(self, outputs: Sequence[float], heartbeat: int | None, alarm: bool) -> None:
-        closing = heartbeat is None and not self._read_failure
-        self._read_failure = ""
+        closing = heartbeat is None and not self._read_failed
+        self._read_failed = False
         if self.connection.is_up:
             self._starved_writes = 0
         send = partial(self._send, (*outputs, alarm), heartbeat)
@@ -177,7 +182,7 @@ class PlcLink:
         if address.protocol == "modbus":
             from .modbus import ModbusChannel
 
-            silence = max(self.deadline, min(rig.settings.safety.hold_for / 2, 1.0))
+            silence = min(max(self.deadline, rig.settings.safety.hold_for / 4), _LONGEST_SILENCE)
             tags = tag_map.modbus_tags(rig, self._virtual)
             return ModbusChannel(address, rig.settings, tags, silence)
         from .opcua import OpcuaChannel

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from ...config.tags import READBACK
 from ..rig import Rig
 from .address import Address
 from .plc import PlcLink
@@ -12,9 +11,7 @@ class ShadowLink(PlcLink):
     """Reads an actuator's own tag at every scan, where it has no read-back. It cannot write."""
 
     def __init__(self, rig: Rig, address: Address) -> None:
-        super().__init__(rig, address)
-        self._readbacks = [n + READBACK * (n + READBACK in self.tags) for n in rig.actuators]
-        self.scanned = tuple(dict.fromkeys((*self.scanned, *self._readbacks)))
+        super().__init__(rig, address, shadow=True)
 
     async def write(self, outputs: Sequence[float], heartbeat: int | None, alarm: bool) -> None:
         raise RuntimeError("a shadow run must not write")
