@@ -17,12 +17,7 @@ from reactorloop.runtime.scan import Scan
 from reactorloop.runtime.sensors import Sensor
 from reactorloop.runtime.simulation.guarded_plant import GuardedPlant
 
-RIG = {
-    "loops.temperature.period": 5,
-    "safety.hold_for": 10,
-    "actuators.heater.rate": 2,
-    "sensors.T.trip_above": 70,
-}
+RIG = {"loops.temperature.period": 5, "safety.hold_for": 10, "actuators.heater.rate": 2}
 
 
 def violations(duration="12 h", **changes):
@@ -101,7 +96,8 @@ def test_a_planted_bug_is_caught(bug, monkeypatch):
         return run_cases(*arguments, **options)
 
     monkeypatch.setattr(module, "run_cases", plant_then_run)
-    assert [found for found, _ in violations()] == [invariant]
+    within_reach = {"sensors.T.trip_above": 70} if "trip limit" in bug else {}
+    assert [found for found, _ in violations(**within_reach)] == [invariant]
 
 
 @pytest.mark.parametrize("leak", ["objects", "open files", "threads and tasks"])
