@@ -1,5 +1,6 @@
 """Setpoint profiles: a value and its slope at any time."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from typing import ClassVar, Protocol
@@ -14,8 +15,15 @@ class Profile(Protocol):
     def waits(self) -> Sequence[tuple[float, float, float]]:
         """Each time at which the clock stops until the reading is within a band of a value."""
 
+    @property
+    def duration(self) -> float:
+        """The time after which the value changes no more, or hardly."""
+
     def at(self, time: float) -> tuple[float, float]:
         """Return the value, and its slope per second."""
+
+    def next_corner(self, time: float) -> float:
+        """Return when the next piece begins. A slope of zero lasts until then."""
 
     def extremes(self) -> tuple[float, float]:
         """Return the lowest and the highest value."""
@@ -30,6 +38,7 @@ class Points:
         if not points:
             raise InputError("the profile is empty", "Give at least one [time, value].")
         self._times, self._values = zip(*points, strict=True)
+        self.duration: float = self._times[-1]
         for index in range(1, len(points)):
             if self._times[index] < self._times[index - 1]:
                 problem = f"time runs backwards, to {self._times[index]:g} s"
@@ -45,6 +54,9 @@ class Points:
         slope = (values[ahead] - values[ahead - 1]) / (times[ahead] - times[ahead - 1])
         return values[ahead - 1] + slope * (time - times[ahead - 1]), slope
 
+    def next_corner(self, time: float) -> float:
+        return self._times[bisect_right(self._times, time)] if time < self.duration else math.inf
+
     def extremes(self) -> tuple[float, float]:
         return min(self._values), max(self._values)
 
@@ -58,8 +70,15 @@ class Exponential(Settings):
     end: Number
     time_constant: PositiveDuration
 
+    @property
+    def duration(self) -> float:
+        return 5 * self.time_constant
+
     def at(self, time: float) -> tuple[float, float]:
         return exponential(self.start, self.end, self.time_constant, time)
+
+    def next_corner(self, time: float) -> float:
+        return math.inf
 
     def extremes(self) -> tuple[float, float]:
         return min(self.start, self.end), max(self.start, self.end)

@@ -62,11 +62,15 @@ class Recipe:
             self._pieces.append(piece)
             self._times.append(time + length)
             self._values.append(piece(length)[0] if step.ramp is None else step.ramp)
+        self.duration = self._times[-1]
         self._pieces.append(lambda _: (self._values[-1], 0.0))
 
     def at(self, time: float) -> tuple[float, float]:
         step = bisect_right(self._times, time) - 1
         return self._pieces[step](time - self._times[step])
+
+    def next_corner(self, time: float) -> float:
+        return self._times[bisect_right(self._times, time)] if time < self.duration else math.inf
 
     def extremes(self) -> tuple[float, float]:
         return min(self._values), max(self._values)

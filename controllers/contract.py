@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo
 
 from ..config.durations import SECONDS_IN, to_seconds
 from ..config.errors import InputError
+from ..config.profiles import Profile
 from ..config.settings import Settings
 from ..plants.model import Model
 from .discretization import StateSpace
@@ -53,6 +54,8 @@ class LoopContext:
     inputs: Sequence[str]  # the model's inputs, in the order of `drives`
     ranges: Sequence[tuple[float, float]]  # of the actuators
     uncertainty: Mapping[str, float] = field(default_factory=dict)  # ± absolute, by parameter
+    # For `check` alone, since a new setpoint must not make a design stale. By output.
+    profiles: Mapping[str, Profile] = field(default_factory=dict)
     design: Mapping[str, Any] = field(default_factory=dict)  # what the offline design stored
     # For a designer only. It reads the `design_run`, or else simulates the rig with trial figures.
     record: Callable[[Mapping[str, Any]], LoopRecord] | None = None

@@ -14,7 +14,7 @@ from .linearizing_law import LinearizingLaw
 from .mu import Count
 from .normal_form import NormalForm
 from .state_space import StateSpaceController, anti_windup_gain
-from .zero_dynamics import Batch, require_tame_zero_dynamics
+from .zero_dynamics import require_tame_zero_dynamics
 
 _DESIGN_KEYS = ("method", "uncertainty", "delay", "max_states")
 _SMOOTHING_PERIODS = 5
@@ -38,7 +38,6 @@ class IoLinearizingSettings(ControllerSettings):
 
     parameters: dict[str, Any] = Field(default_factory=dict)  # where the law's model differs
     point: dict[str, Number] = Field(default_factory=dict)  # states and inputs; else the start
-    batch: Batch | None = None
     slope_filter: PositiveTime | None = None
     poles: list[Annotated[Number, Field(lt=0)]] | None = None
     weights: Weights | None = None
@@ -80,7 +79,7 @@ class IoLinearizingSettings(ControllerSettings):
 
     def check(self, loop: LoopContext) -> None:
         form = self.normal_form(loop)
-        require_tame_zero_dynamics(form, self.batch)
+        require_tame_zero_dynamics(form, loop.profiles.get(form.output))
         if self.weights is None:
             self._placed(form, loop.period)
             return

@@ -14,7 +14,7 @@ class View(Model):
     """The same equations and parameters, with other inputs."""
 
     def __init__(self, base: Model) -> None:
-        self.base = base
+        self.base, self.batch = base, base.batch
         self.time_unit, self.parameters, self.values = base.time_unit, base.parameters, base.values
         self.states, self.inputs, self.delays = base.states, base.inputs, base.delays
 

@@ -1,6 +1,5 @@
 """Design files: making them, and finding the one that fits a rig."""
 
-import hashlib
 import json
 import logging
 import os
@@ -19,11 +18,8 @@ from ..config.text import read_text
 from ..controllers.contract import LoopRecord
 from ..controllers.design.registry import find_designer
 from ..controllers.design.result import DesignError, LoopDesign
-from ..plants.user_model import written_out
-from ..plants.views import SplitRange
 from . import design_data
-from .loop_plan import LoopPlan
-from .own_parts import MODEL_KEY
+from .design_identity import digest, fingerprints_of, fits
 from .rig import Rig
 
 DESIGN_FORMAT = 1
@@ -60,7 +56,7 @@ def design(rig: Rig, *, out: str | os.PathLike[str] | None = None) -> Design:
     A bundled rig's design goes to the cache. One that misses its specification is stored too,
     and says so. Raises DesignError if there is no controller to store, or InputError.
     """
-    if not _fingerprints(rig):
+    if not fingerprints_of(rig):
         return Design(None, {}, rig)
     path = Path(out) if out else _beside(rig) or _cached(rig)
     if path.exists() and not path.name.endswith(".design.json"):
@@ -72,7 +68,7 @@ def design(rig: Rig, *, out: str | os.PathLike[str] | None = None) -> Design:
 
 def stored_design(rig: Rig, file: str | os.PathLike[str] | None = None) -> Rig:
     """Return the rig with what `design` stored. Raises InputError if that is missing or stale."""
-    if not _fingerprints(rig) or (file is None and _fits(rig, rig.design)):
+    if not fingerprints_of(rig) or (file is None and fits(rig, rig.design)):
         return rig
     path = Path(file) if file else _beside(rig) or _cached(rig)
     label = rig.document.origin(()).label
@@ -80,7 +76,7 @@ def stored_design(rig: Rig, file: str | os.PathLike[str] | None = None) -> Rig:
     if not path.exists():
         raise InputError(f"the design is missing: there is no {path}", remedy, file=label)
     content = _read(path)
-    if not _fits(rig, content):
+    if not fits(rig, content):
         problem = f"the design is stale: the plant or a loop has changed since {path} was made"
         raise InputError(problem, remedy, file=label)
     if changed := _changed_data(rig, content):
@@ -91,16 +87,16 @@ def stored_design(rig: Rig, file: str | os.PathLike[str] | None = None) -> Rig:
 
 def designed(rig: Rig) -> Rig:
     """Return the rig with a design that fits: a stored one, or a new one that goes to the cache."""
-    if not _fingerprints(rig) or _fits(rig, rig.design):
+    if not fingerprints_of(rig) or fits(rig, rig.design):
         return rig
     beside, cached = _beside(rig), _cached(rig)
     state = "missing"
     if beside and beside.exists():
-        if _fits(rig, content := _read(beside)) and not _changed_data(rig, content):
+        if fits(rig, content := _read(beside)) and not _changed_data(rig, content):
             return _with_design(rig, content, beside)
         state = "stale"
     try:
-        if _fits(rig, content := _read(cached)) and not _changed_data(rig, content):
+        if fits(rig, content := _read(cached)) and not _changed_data(rig, content):
             if beside:
                 _log.info("The design is %s; using the one in the cache.", state)
             return _with_design(rig, content, cached)
@@ -116,7 +112,7 @@ def designed(rig: Rig) -> Rig:
 
 
 def _design_loops(rig: Rig) -> tuple[dict[str, LoopDesign], dict[str, Any]]:
-    fingerprints = _fingerprints(rig)
+    fingerprints = fingerprints_of(rig)
     loops: dict[str, LoopDesign] = {}
     data = {}
     # A simulation needs the other loops' designs.
@@ -155,7 +151,7 @@ def _record(
 ) -> LoopRecord:
     if path := design_data.run_path(rig, name):
         return design_data.recorded(rig, name, path)
-    fingerprints = _fingerprints(rig)
+    fingerprints = fingerprints_of(rig)
     figures = {other: loop.figures for other, loop in done.items()} | {name: trial}
     if waiting := [other for other in fingerprints if other not in figures]:
         raise DesignError(
@@ -168,7 +164,7 @@ def _record(
 
 def _changed_data(rig: Rig, content: Mapping[str, Any]) -> Path | None:
     """Return a run file that no longer holds what was designed from. One that is gone is fine."""
-    for name in _fingerprints(rig):
+    for name in fingerprints_of(rig):
         if (path := design_data.run_path(rig, name)) and path.exists():
             try:
                 if design_data.data_digest(rig, name, path) != content["data"][name]:
@@ -180,7 +176,7 @@ def _changed_data(rig: Rig, content: Mapping[str, Any]) -> Path | None:
 
 def _with_design(rig: Rig, content: Mapping[str, Any], path: Path) -> Rig:
     rig = replace(rig, design=content)
-    for name in _fingerprints(rig):
+    for name in fingerprints_of(rig):
         try:
             rig.build_controller(name)
             met, verdict = content["loops"][name]["met"], content["loops"][name]["verdict"]
@@ -205,55 +201,13 @@ def _read(path: Path) -> dict[str, Any]:
     return dict(content)
 
 
-def _fits(rig: Rig, content: Mapping[str, Any]) -> bool:
-    return _fingerprints(rig).items() <= dict(content.get("designed_from", {})).items()
-
-
-def _fingerprints(rig: Rig) -> dict[str, str]:
-    return {
-        name: _fingerprint(rig, plan)
-        for name, plan in rig.loops.items()
-        if plan.controller.needs_design
-    }
-
-
-def _fingerprint(rig: Rig, plan: LoopPlan) -> str:
-    """Hash what a designer can see. Defaults are left out, so a new key leaves designs fresh."""
-    context, model = plan.context, plan.context.model
-    return _digest(
-        {
-            "model": _model_identity(rig),
-            "parameters": {
-                n: v for n, v in model.values.items() if v != model.parameters[n].default
-            },
-            "uncertainty": dict(context.uncertainty),
-            "period": context.period,
-            "outputs": context.outputs,
-            "inputs": context.inputs,
-            "split": model.layout if isinstance(model, SplitRange) else None,
-            "ranges": context.ranges,
-            "controller": plan.controller.model_dump(by_alias=True, exclude_defaults=True),
-        }
-    )
-
-
-def _model_identity(rig: Rig) -> object:
-    if own := rig.document.classes.get(MODEL_KEY):
-        return own.name, own.digest or written_out(rig.model)
-    return rig.settings.plant.model
-
-
-def _digest(facts: object) -> str:
-    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
-
-
 def _beside(rig: Rig) -> Path | None:
     return rig.document.path.with_name(f"{rig.name}.design.json") if rig.document.path else None
 
 
 def _cached(rig: Rig) -> Path:
     """Each set of facts has a file of its own, so a trial never replaces another's design."""
-    return cache_folder() / _digest(_fingerprints(rig))[:16] / f"{rig.name}.design.json"
+    return cache_folder() / digest(fingerprints_of(rig))[:16] / f"{rig.name}.design.json"
 
 
 def cache_folder() -> Path:

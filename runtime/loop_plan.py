@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import casadi
 
 from ..config.errors import InputError, Key, under, unknown
+from ..config.profiles import Profile
 from ..config.schema import RigSettings, inner_sensor
 from ..config.user_code import UserClass
 from ..controllers.contract import ControllerSettings, LoopContext
@@ -58,12 +59,14 @@ def plan_loops(
     settings: RigSettings,
     model: Model,
     tolerances: Mapping[str, float],
+    profiles: Mapping[str, Profile],
     scan: float,
     classes: Mapping[Key, UserClass],
 ) -> dict[str, LoopPlan]:
     """Raises InputError."""
     plans = {
-        name: _plan(settings, name, model, tolerances, scan, classes) for name in settings.loops
+        name: _plan(settings, name, model, tolerances, profiles, scan, classes)
+        for name in settings.loops
     }
     for name, sensor in settings.sensors.items():
         if math.isfinite(sensor.keep_above) or math.isfinite(sensor.keep_below):
@@ -77,6 +80,7 @@ def _plan(
     name: str,
     model: Model,
     tolerances: Mapping[str, float],
+    profiles: Mapping[str, Profile],
     scan: float,
     classes: Mapping[Key, UserClass],
 ) -> LoopPlan:
@@ -85,7 +89,8 @@ def _plan(
     with under("loops", name):
         view, inputs, ranges = _seen_from(settings, name, model)
         outputs = [settings.sensors[sensor].signal for sensor in loop.measures]
-        context = LoopContext(loop.period, view, outputs, inputs, ranges, tolerances)
+        recipes = {settings.sensors[n].signal: profiles[n] for n in loop.measures if n in profiles}
+        context = LoopContext(loop.period, view, outputs, inputs, ranges, tolerances, recipes)
         with under("controller"):
             table = loop.controller
             with under("type"):

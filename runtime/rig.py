@@ -98,7 +98,7 @@ def resolve_rig(document: Document) -> Rig:
         watchdog = validation.watchdog_time(settings, period)
         check_tags(settings, watchdog)
         profiles = {name: _profile(settings, name) for name in settings.setpoints}
-        loops = plan_loops(settings, model, tolerances, period, document.classes)
+        loops = plan_loops(settings, model, tolerances, profiles, period, document.classes)
     estimator = settings.estimator
     if estimator is None and any(plan.needs_estimates for plan in loops.values()):
         estimator = EstimatorSettings()

@@ -9,7 +9,6 @@ from .commands import obey
 from .interlocks import Cause, Interlocks
 from .loop import Loop
 from .outlets import link_cascades
-from .progress import restore
 from .rig import Rig
 from .sensors import Sensor
 from .signals import GOOD, Command, Event, Readings, Sample, scan_time
@@ -44,7 +43,7 @@ class Scan:
         ]
         board = self.board = Board(rig, resolutions, self.tell)
         if resume:
-            restore(board, resume)
+            board.restore(resume)
         # Where the estimates of a resumed run take the actuators to have stood.
         self._assumed = resume["assumed"] if resume and board.estimator else None
         self.actuators, self.setpoints = board.actuators, board.setpoints
@@ -195,11 +194,22 @@ class Scan:
     def _find_cause(self) -> Cause | None:
         for sensor in self.sensors:
             if sensor.cause:
-                return sensor.name, sensor.cause
+                return sensor.name, sensor.cause + self._exhausted()
         if failure := self.board.estimator_failure:
             self.board.estimator_failure = ""  # so that the next scan tries again
             return "estimator", f"the estimator failed: {failure}"
         return None
+
+    def _exhausted(self) -> str:
+        """Say which actuators had nothing left to give: then the plant is at fault, not the law."""
+        written = self.actuators.written
+        limited = {i for loop in self.loops if loop.is_limited(written) for i in loop.actuators}
+        ends = [
+            f"{name} was already at its {'lowest' if written[index] == a.range[0] else 'highest'}"
+            for index, (name, a) in enumerate(self.rig.actuators.items())
+            if index in limited and written[index] in a.range
+        ]
+        return f"; {' and '.join(ends)}" if ends else ""
 
     def _obey(self, command: Command) -> Event:
         if command.kind != "alarm":

@@ -1,4 +1,5 @@
 import os
+import tempfile
 
 # Tests run side by side, and the matrices are small.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -17,6 +18,14 @@ def design_cache(tmp_path_factory):
     shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("REACTORLOOP_CACHE", str(shared / "cache"))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def runtime_folder():
+    """Locks and sockets go here. The path is short, as a socket needs."""
+    with tempfile.TemporaryDirectory(prefix="rl-") as folder, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("REACTORLOOP_RUNTIME", folder)
         yield
 
 

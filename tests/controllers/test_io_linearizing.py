@@ -7,6 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from reactorloop.config.errors import InputError
+from reactorloop.config.profiles import parse_profile
 from reactorloop.controllers.contract import Known, LoopContext
 from reactorloop.controllers.registry import parse_controller
 from reactorloop.plants.equations import Compiled
@@ -157,10 +158,17 @@ def test_the_growth_of_unstable_zero_dynamics_is_named():
 
 
 def test_a_batch_needs_its_zero_dynamics_bounded_only_while_it_lasts():
-    loop = context(Swing({"growth": 0.25}))
-    built(loop, poles=[-1, -1], batch={"duration": 8, "setpoints": [0, 1]})
-    with pytest.raises(InputError, match=r"unbounded: with the output held at 1, .* within 5 min"):
-        built(loop, poles=[-1, -1], batch={"duration": 300, "setpoints": [0, 1]})
+    class SwingBatch(Swing):
+        batch = True
+
+    loop = context(SwingBatch({"growth": 0.25}))
+
+    def along(points):
+        built(replace(loop, profiles={loop.outputs[0]: parse_profile(points)}), poles=[-1, -1])
+
+    along([[0, 0], [1, 1], [8, 1]])
+    with pytest.raises(InputError, match=r"unbounded along the recipe: with the output at 1, "):
+        along([[0, 0], [1, 1], [300, 1]])
 
 
 @pytest.mark.parametrize(

@@ -55,6 +55,7 @@ def test_a_batch_that_the_jacket_cannot_cool_trips_and_says_why(rig):
     run = simulated(rig, corner, duration=6000)
     (trip,) = [event for event in run.events if event.kind == "trip"]
     assert (trip.source, "above its trip limit of 75" in trip.message) == ("T", True)
+    assert "coolant was already at its highest" in trip.message
     assert "above its alarm limit" in run.messages("alarm")[0]
 
     # The controller is not to blame: it had the water fully on well before.
