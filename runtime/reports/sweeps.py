@@ -74,10 +74,14 @@ def verdict(sweep: Sweep) -> str:
 def worst_cases(sweep: Sweep, most_abnormal: int) -> list[tuple[SweepCase, str]]:
     """Return the cases to look at, the worst first, each with the reason."""
     reasons = {case.number: [case.outcome] for case in sweep.abnormal[:most_abnormal]}
+    spread = sweep.spread
+    worst_in: dict[tuple[int, str], list[str]] = {}
     for name, case in sweep.worst.items():
-        if sweep.spread[name]["min"] < sweep.spread[name]["max"]:
+        if spread[name]["min"] < spread[name]["max"]:
             sensor, _, figure = name.partition(".")
-            reasons.setdefault(case.number, []).append(f"worst {_FIGURES[figure]} of {sensor}")
+            worst_in.setdefault((case.number, sensor), []).append(_FIGURES[figure])
+    for (number, sensor), figures in worst_in.items():
+        reasons.setdefault(number, []).append(f"worst for {sensor} ({', '.join(figures)})")
     return [(sweep.cases[number], "; ".join(found)) for number, found in reasons.items()]
 
 

@@ -37,7 +37,9 @@ def noted(rig, case):
     return {"square": case**2}
 
 
-def test_only_the_same_campaign_resumes_and_only_once(rig):
+def test_only_the_same_campaign_resumes_and_only_once(rig, monkeypatch):
+    monkeypatch.setenv("REACTORLOOP_CACHE", "cache")
+
     def calls_of(rig, cases):
         Path("calls").unlink()
         assert run_cases(rig, noted, cases, workers=1) == [{"square": n * n} for n in cases]
@@ -47,7 +49,7 @@ def test_only_the_same_campaign_resumes_and_only_once(rig):
     with pytest.raises(KeyboardInterrupt):
         run_cases(rig, noted, [1, 2, 3, 4], workers=1)
     Path("interrupt").unlink()
-    [journal] = Path(os.environ["REACTORLOOP_CACHE"], "campaigns").iterdir()
+    [journal] = Path("cache/campaigns").iterdir()
     with journal.open("a") as file:
         file.write('\n[2, {"squa')
 
