@@ -12,6 +12,7 @@ from .designs import designed, stored_design
 from .execution import Out, RunSummary, execute
 from .links.address import Protocol, parse_address
 from .links.in_process import InProcessLink
+from .links.plc import reply_timeout
 from .links.shadow import ShadowLink
 from .links.sole import SoleLink
 from .links.tag_map import tags_of
@@ -21,7 +22,6 @@ from .resumption import Resumption
 from .rig import Rig
 from .signals import Event
 from .simulation import plc_process
-from .simulation.faults import reply_timeout
 from .simulation.guarded_plant import GuardedPlant
 from .simulation.plant import truth_names
 from .simulation.plc import VirtualPlc

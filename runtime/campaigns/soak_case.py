@@ -18,12 +18,11 @@ from ..execution import RunSummary, execute
 from ..links.address import Address
 from ..links.contract import Link, UnreachableError
 from ..links.in_process import InProcessLink
-from ..links.plc import PlcLink
+from ..links.plc import PlcLink, reply_timeout
 from ..records.run_file import RunFile
 from ..rig import Rig
 from ..rungs import without_waiting
 from ..signals import Command, Event, Readings, Sample
-from ..simulation.faults import reply_timeout
 from ..simulation.guarded_plant import GuardedPlant
 from ..simulation.plant import truth_names
 from ..simulation.plc import VirtualPlc

@@ -11,9 +11,9 @@ from typing import Any
 
 from ...config.events import FAULTS
 from ...plants.tolerances import read_tolerances
+from ..links.plc import reply_timeout
 from ..rig import Rig
 from ..signals import Command
-from ..simulation.faults import reply_timeout
 
 PARAMETER_CHANGE = "parameter-change"
 JUDGED_SHARE = 0.1  # of an episode: its end, by which control must have recovered

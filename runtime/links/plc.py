@@ -32,6 +32,12 @@ def tag_error(rig: Rig, address: Address, name: str, problem: str) -> InputError
     return InputError(problem, remedy, key, rig.document.origin(key).label)
 
 
+def reply_timeout(rig: Rig, protocol: str = "modbus") -> float:
+    """Return the seconds after which `run` gives up on a reply."""
+    given: float | None = getattr(rig.settings, protocol).timeout
+    return given or min(_SHARE_OF_SCAN * rig.period, _PATIENCE)
+
+
 class PlcLink:
     """`simulated` means the virtual PLC of `hil`: no security, long deadlines, and true values.
 
@@ -49,8 +55,7 @@ class PlcLink:
         self._virtual = simulated or not own_map
         self.tags = tag_map.tags_of(rig, protocol, virtual=False)
 
-        given = getattr(rig.settings, protocol).timeout
-        self.deadline = given or min(_SHARE_OF_SCAN * rig.period, _PATIENCE)
+        self.deadline = reply_timeout(rig, protocol)
         self._patience = max(_PATIENCE, self.deadline)
         if simulated:
             self.deadline = self._patience = _SIMULATED_PATIENCE

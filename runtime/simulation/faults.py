@@ -8,11 +8,6 @@ from ...config.events import SimulationEvent
 from ..rig import Rig
 
 
-def reply_timeout(rig: Rig, protocol: str = "modbus") -> float:
-    """Return the seconds after which `run` would give up on a reply."""
-    return float(getattr(rig.settings, protocol).timeout or min(0.45 * rig.period, 5.0))
-
-
 @dataclass(eq=False)
 class Fault:
     kind: str

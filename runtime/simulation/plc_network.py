@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager, suppress
 
 from ..links.address import Address
 from ..links.channel import cut
-from .faults import reply_timeout
+from ..links.plc import reply_timeout
 from .plc import VirtualPlc
 
 _CHUNK = 65536
