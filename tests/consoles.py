@@ -15,19 +15,23 @@ RUN = Path("live.sqlite")
 
 
 class Stallable(PacedOperator):
-    """While `stalled`, its run makes no scan."""
+    """While `stalled`, its run makes no scan. It is not paced before `head_start`."""
 
     stalled = False
+    head_start = 0
 
     def take_commands(self, time):
+        if time < self.head_start:
+            return []
         wait_until(lambda: self.stopping or not self.stalled)
         return super().take_commands(time)
 
 
 @contextmanager
-def served_run(rig, overrides=None, *, speed=20, plc=None):
+def served_run(rig, overrides=None, *, speed=20, head_start=0, plc=None):
     """Yield the operator of a simulation, or of a run on the `plc`. It has the page's `url`."""
     rig, operator, urls = load_rig(rig, overrides), Stallable(speed), queue.Queue()
+    operator.head_start = head_start
     options = {"duration": "30 d", "out": RUN, "operator": operator}
     with ThreadPoolExecutor(2) as threads:
         if plc:

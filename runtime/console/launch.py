@@ -34,7 +34,7 @@ def operator_page(run: Path, operator: Operator, say: Callable[[str], None]) -> 
     finally:
         done.set()
         with suppress(subprocess.TimeoutExpired):
-            process.wait(_FAREWELL)
+            process.wait(_FAREWELL if operator.status else 0)
         process.kill()
         process.wait()
         usher.join(_FAREWELL)

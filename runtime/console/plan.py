@@ -15,7 +15,7 @@ def describe_plan(run: RunFile) -> dict[str, Any]:
     outer_loops = {inner_sensor(loop): name for name, loop in settings.loops.items()}
     return {
         "rig": run.name,
-        "file": run.path.name,
+        "file": str(run.path.absolute()),
         "command": run.about.get("command"),
         "url": run.about.get("url"),
         "shadow": run.about["scan"].get("shadow", False),

@@ -117,7 +117,11 @@ function addSensor(plate, sensor) {
 }
 
 function addActuator(plate, plan, actuator, loop) {
-  const { name, unit, range: [low, high] } = actuator;
+  const {
+    name,
+    unit,
+    range: [low, high],
+  } = actuator;
   const [output, state, fill] = [span("number"), span("remark"), element("div")];
   const whyNot = (status) => {
     if (status.trip) return "reset first";
@@ -161,7 +165,7 @@ const endOf = (value, [low, high]) => (value <= low ? "low" : value >= high ? "h
 // Where actuators share one demand, a closed one is normal while another can still move.
 function isSaturated(loop, ends, saturation) {
   if (loop.split.length) {
-    const side = (end, i) => (end === "high") === (loop.split[i][1] > loop.split[i][0]);
+    const side = (end, i) => (end === "high") === loop.split[i][1] > loop.split[i][0];
     return ends.every((end, i) => end && side(end, i) === side(ends[0], 0));
   }
   return loop.combined ? ends.every(Boolean) && ends.includes("high") : Boolean(saturation);

@@ -11,7 +11,10 @@ const SILENT_AFTER = 4000;
 const MISS_MATTERS_FOR = 60000;
 const CHECK = "Check the plant.";
 const STALE = {
-  denied: () => ["NO ACCESS", "Open the whole address that the run printed, with the part after #."],
+  denied: () => [
+    "NO ACCESS",
+    "Open the whole address that the run printed, with the part after #.",
+  ],
   silent: () => [
     "STALE DATA: no contact with the run",
     `It may still be in control, or have ended. This page cannot operate it. ${CHECK} ` +
@@ -49,7 +52,11 @@ function when(seconds) {
 }
 
 function build() {
-  const rungs = { sim: "Simulation", hil: "Simulation, on a virtual PLC", run: `PLC at ${plan.url}` };
+  const rungs = {
+    sim: "Simulation",
+    hil: "Simulation, on a virtual PLC",
+    run: `PLC at ${plan.url}`,
+  };
   const shadow = plan.shadow ? ", in SHADOW: nothing is written" : "";
   show(byId("rig"), plan.rig);
   show(byId("rung"), (rungs[plan.command] ?? "") + shadow);
@@ -99,8 +106,6 @@ function showStatus(status) {
       `${ms(timing.lateness)} late, at worst ${ms(timing.worst_lateness)}`,
     Date.now() - misses.at < MISS_MATTERS_FOR ? "warning" : "",
   );
-  const rows = status.alarms.map(alarmRow).reverse();
-  showRows(byId("alarm-rows"), rows.length ? rows : [{ cells: ["None"] }]);
   byId("ack").disabled = status.alarms.every((alarm) => alarm.acknowledged);
   byId("reset").disabled = !status.trip;
   showFaceplates(status);
@@ -118,8 +123,14 @@ function alarmRow({ time, kind, message, active, acknowledged }) {
 // Returns the headline, its detail and its tone, for the worst that stands.
 function summary({ link, trip, alarms, sensors, modes, shadow }) {
   if (!link.ok) {
-    const outlook = trip ? "Tripped, but only the PLC's watchdog can act." : "A trip follows if it lasts.";
-    return ["PLC LINK LOST", `The outputs may not arrive. ${outlook} ${sentence(link.failure)}`, "danger"];
+    const outlook = trip
+      ? "Tripped, but only the PLC's watchdog can act."
+      : "A trip follows if it lasts.";
+    return [
+      "PLC LINK LOST",
+      `The outputs may not arrive. ${outlook} ${sentence(link.failure)}`,
+      "danger",
+    ];
   }
   if (trip) {
     const next = trip.standing_cause
@@ -130,11 +141,13 @@ function summary({ link, trip, alarms, sensors, modes, shadow }) {
     return [`TRIPPED: ${outputs}`, `At ${when(trip.time)}, ${cause}. ${next}`, "danger"];
   }
   const bad = Object.keys(sensors).filter((name) => sensors[name].quality !== "good");
-  if (bad.length) return ["BAD READING", `${bad.join(", ")}. A trip follows if it lasts.`, "warning"];
+  if (bad.length)
+    return ["BAD READING", `${bad.join(", ")}. A trip follows if it lasts.`, "warning"];
   if (alarms.length) {
     const count = alarms.length > 1 ? `${alarms.length} ALARMS` : "ALARM";
     const cleared = alarms.some((alarm) => alarm.active) ? "" : ", cleared";
-    return [count + cleared, alarms.at(-1).message, "warning"];
+    const { time, message } = alarms.at(-1);
+    return [count + cleared, `At ${when(time)}, ${message}`, "warning"];
   }
   const manual = Object.keys(modes).filter((name) => modes[name] === "manual");
   return ["No alarms", manual.length ? `In manual: ${manual.join(", ")}.` : "", ""];
@@ -146,7 +159,8 @@ function showCondition() {
   if (condition === "connecting") return;
   const live = condition === "live";
   const [headline, detail, tone] = live ? summary(state.status) : STALE[condition]();
-  const since = !live && lastLive ? `Last live at ${new Date(lastLive).toLocaleTimeString()}. ` : "";
+  const since =
+    !live && lastLive ? `Last live at ${new Date(lastLive).toLocaleTimeString()}. ` : "";
   show(byId("headline"), headline);
   show(byId("detail"), since + detail);
   setTone(byId("banner"), tone);
@@ -154,6 +168,8 @@ function showCondition() {
   document.title = `${headline.split(":")[0]} · ${plan?.rig ?? "reactorloop"}`;
   for (const fields of document.querySelectorAll("fieldset")) fields.disabled = !live;
   byId("safe").disabled = isOver(); // while there is any hope, it can be tried
+  const rows = state.status?.alarms.map(alarmRow).reverse() ?? [];
+  showRows(byId("alarm-rows"), rows.length ? rows : [{ cells: [live ? "None" : "Not known"] }]);
   trends?.judge(live && !document.hidden ? state.status.timing : null);
 }
 

@@ -44,7 +44,10 @@ export async function send(command, output) {
       return false;
     }
     tell(output, `Done: ${verdict.message}`);
-    fading.set(output, setTimeout(() => show(output, ""), VERDICT_STAYS));
+    fading.set(
+      output,
+      setTimeout(() => show(output, ""), VERDICT_STAYS),
+    );
     return true;
   } catch (error) {
     const reason = error instanceof Rejection ? error.message : "the server does not answer";

@@ -78,23 +78,46 @@ function drawChart({ signal, remark, plot }, { start, end, lines, trips }) {
   const margin = 0.08 * (high - low);
   const inView = ([, level]) => level >= low && level <= high;
   const words = ([key, level]) => `${key.replace("_", " ")} ${level}`;
-  const beyond = limits.filter((limit) => !inView(limit)).map(words).join(", ");
-  show(remark, [unitName(signal.unit), beyond && `off the chart: ${beyond}`].filter(Boolean).join(" · "));
+  const beyond = limits
+    .filter((limit) => !inView(limit))
+    .map(words)
+    .join(", ");
+  show(
+    remark,
+    [unitName(signal.unit), beyond && `off the chart: ${beyond}`].filter(Boolean).join(" · "),
+  );
 
   const last = Math.max(end, start + 10);
-  const step = TICKS.find((tick) => tick * 8 >= last - start) ?? 86400 * Math.ceil((last - start) / 691200);
+  const step =
+    TICKS.find((tick) => tick * 8 >= last - start) ?? 86400 * Math.ceil((last - start) / 691200);
   const tickvals = [];
   for (let tick = Math.ceil(start / step) * step; tick <= last; tick += step) tickvals.push(tick);
   const axis = { gridcolor: GRID, zeroline: false, fixedrange: true };
   const level = ([, y]) => ({
-    type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y,
+    type: "line",
+    xref: "paper",
+    x0: 0,
+    x1: 1,
+    y0: y,
+    y1: y,
     line: { color: DIM, width: 1.5, dash: "dot" },
   });
   const upright = (x) => ({
-    type: "line", yref: "paper", y0: 0, y1: 1, x0: x, x1: x, line: { color: RED, width: 1.5 },
+    type: "line",
+    yref: "paper",
+    y0: 0,
+    y1: 1,
+    x0: x,
+    x1: x,
+    line: { color: RED, width: 1.5 },
   });
   const caption = (limit) => ({
-    text: words(limit), xref: "paper", x: 1, xanchor: "left", y: limit[1], showarrow: false,
+    text: words(limit),
+    xref: "paper",
+    x: 1,
+    xanchor: "left",
+    y: limit[1],
+    showarrow: false,
   });
   const traces = [
     trace(setpoint, { color: "#a3aab0", width: 4, dash: "9px,6px" }),

@@ -13,14 +13,14 @@ from support import simulated
 
 NOISY = {
     "simulation.noise.T": 0.5,
-    "simulation.events": [{"at": 5000, "fault": "sensor-bad", "signal": "T", "lasts": 2}],
+    "simulation.events": [{"at": 2000, "fault": "sensor-bad", "signal": "T", "lasts": 2}],
 }
 
 
 @pytest.fixture(scope="module")
 def night(tmp_path_factory):
     out = tmp_path_factory.mktemp("night") / "night.sqlite"
-    return simulated("heater-pi", NOISY, duration="3 h", out=out)
+    return simulated("heater-pi", NOISY, duration="1 h", out=out)
 
 
 def test_a_long_trend_is_short_and_keeps_extremes_and_gaps(night):
@@ -31,7 +31,7 @@ def test_a_long_trend_is_short_and_keeps_extremes_and_gaps(night):
     assert (times[0], times[-1]) == (0, night["time"][-1])
     assert [np.nanmin(values), np.nanmax(values)] == pytest.approx([good.min(), good.max()])
     [gap] = times[np.isnan(values)]
-    assert 5000 - 32 < gap <= 5000
+    assert 2000 - 8 < gap <= 2000
 
 
 def test_a_short_trend_has_every_scan(night):

@@ -169,7 +169,7 @@ def test_a_late_page_shows_the_run_so_far_and_names_stay_text(page):
         loops = {{ temperature = false }}
         sensors."<script>" = {{ signal = "T", unit = "{MARKUP}", alarm_above = 100 }}
     """)
-    with served_run(rig, speed=500) as run:
+    with served_run(rig, head_start=800) as run:
         wait_until(lambda: run.status.sample.time > 800)
         banner = visit(page, run.url, charts=True)
         expect(banner).to_contain_text(re.compile(f"<script> reads .* {re.escape(MARKUP)}"))
@@ -206,7 +206,7 @@ def test_a_lost_link_is_not_stale_data(page):
 
 def test_stale_data_is_named_and_cannot_be_operated(page, monkeypatch):
     monkeypatch.setattr(watch, "_STALLED_AFTER", 0.5)
-    with served_run("heater-pi") as run:
+    with served_run("heater-pi", {"loops.temperature.period": 0.1}, speed=2) as run:
         banner = visit(page, run.url.partition("#")[0])
         expect(banner).to_contain_text("NO ACCESS")
         page.goto(run.url)
@@ -216,6 +216,7 @@ def test_stale_data_is_named_and_cannot_be_operated(page, monkeypatch):
         run.stalled = True
         expect(banner).to_contain_text("STALE DATA: the run has stalled")
         expect(manual).to_be_disabled()
+        expect(plate(page, "Alarms")).to_contain_text("Not known")
         expect(page.get_by_role("button", name="GO SAFE")).to_be_enabled()
         run.stalled = False
         expect(banner).to_contain_text("No alarms")

@@ -90,7 +90,7 @@ def test_killing_the_page_leaves_the_run_and_another_can_be_opened():
         token = urlsplit(url).fragment
         assert token not in " ".join(page.cmdline())
         assert sys.platform == "win32" or page.nice() > psutil.Process(run.pid).nice()
-        assert json.loads(request(url, "/plan").content)["file"] == path.name
+        assert path.samefile(json.loads(request(url, "/plan").content)["file"])
 
         page.kill()
         assert f"reactorloop ui {path}" in told(run, "the run goes on")
