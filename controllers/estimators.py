@@ -3,6 +3,8 @@
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
 
 import casadi
 import numpy as np
@@ -39,23 +41,38 @@ class OnlineModel:
         # Each delay as whole periods and a share of one.
         delays = [divmod(model.delay(name) / period, 1.0) for name in model.inputs]
         self._lines: list[deque[float]] = [deque(maxlen=int(whole) + 2) for whole, _ in delays]
-        self._shares = [share for _, share in delays]
-        self._switches = sorted({*self._shares, 0.0, 1.0})
+        shares = [share for _, share in delays]
+        # Each stretch of a period with steady inputs: its seconds, and where in each line they are.
+        self._stretches = [
+            ((end - begin) * period, [int(begin >= share) for share in shares])
+            for begin, end in pairwise(sorted({*shares, 0.0, 1.0}))
+        ]
 
     def advance(self, inputs: Vector) -> None:
         """Move one period on, with all the model's inputs held. Raises IntegrationError."""
         for line, value in zip(self._lines, inputs, strict=True):
             line.extend([value] * (1 if line else line.maxlen or 1))
-        for index, begin in enumerate(self._switches[:-1]):
+        for seconds, places in self._stretches:
             for input, line in enumerate(self._lines):
-                self._integrator.inputs[input] = line[begin >= self._shares[input]]
-            self._integrator.advance((self._switches[index + 1] - begin) * self._period)
+                self._integrator.inputs[input] = line[places[input]]
+            self._integrator.advance(seconds)
 
     def correct(self, readings: Mapping[int, float]) -> None:
         """Take in the good readings, by their sensor's position."""
         for sensor, state in self._measured.items():
             if sensor in readings:
                 self._integrator.state[state] = readings[sensor]
+
+    def progress(self) -> dict[str, Any]:
+        """Return all that the estimates depend on, as plain data."""
+        return {"state": list(self.state), "delayed_inputs": [list(line) for line in self._lines]}
+
+    def restore(self, progress: Mapping[str, Any]) -> None:
+        """Go on from another run's `progress`."""
+        state = np.array(progress["state"], float).reshape(len(self.state))
+        self._integrator.load(state.tolist(), [], [])
+        for line, values in zip(self._lines, progress["delayed_inputs"], strict=True):
+            line.extend(map(float, values))
 
 
 class ExtendedKalmanFilter(OnlineModel):
@@ -114,6 +131,13 @@ class ExtendedKalmanFilter(OnlineModel):
             # Joseph's form stays positive definite under rounding.
             kept = self._identity - np.outer(gain, slopes)
             self._covariance = kept @ self._covariance @ kept.T + variance * np.outer(gain, gain)
+
+    def progress(self) -> dict[str, Any]:
+        return {**super().progress(), "covariance": self._covariance.tolist()}
+
+    def restore(self, progress: Mapping[str, Any]) -> None:
+        super().restore(progress)
+        self._covariance = np.array(progress["covariance"], float).reshape(self._identity.shape)
 
 
 ESTIMATORS = {"model": OnlineModel, "ekf": ExtendedKalmanFilter}

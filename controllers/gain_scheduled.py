@@ -4,6 +4,7 @@ import numpy as np
 
 from ..config.errors import InputError
 from ..config.settings import Coefficients
+from .clamping import clamp
 from .contract import Controller, ControllerSettings, Known, LoopContext, Vector
 
 
@@ -37,7 +38,7 @@ class ScheduledPi:
     def demand(self, base: float, error: float) -> float:
         steady = base + self.integral
         # The polynomials are fitted within the range only.
-        scheduled = min(max(steady, self._low), self._high)
+        scheduled = clamp(steady, self._low, self._high)
         proportional = _polynomial(self._gain, scheduled) * error
         self._increment = _polynomial(self._reset, scheduled) * proportional
         self._demand = steady + proportional

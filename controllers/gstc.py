@@ -11,6 +11,7 @@ from ..config.settings import Coefficients, Interval, Number
 from ..plants.equations import Compiled
 from ..plants.integrator import Integrator
 from ..plants.lie import lie_derivative
+from .clamping import clamp
 from .contract import Controller, Known, LoopContext, Vector
 from .gain_scheduled import GainScheduledSettings, ScheduledPi
 from .reduced_model import ReducedModel
@@ -57,10 +58,10 @@ class Gstc(Controller):
             self._reachable, self._steady_input, target[0] = self._steady.for_output(self._setpoint)
         state[:] = self._model.state
         self._law.evaluate()
-        feedforward, nominal_output = self._law.result
+        feedforward, nominal_output = self._law.result.tolist()
         if not math.isfinite(feedforward):  # the law is singular, as in an empty reactor
             feedforward = self._steady_input
-        self._feedforward = min(max(feedforward, self._low), self._high)
+        self._feedforward = clamp(feedforward, self._low, self._high)
         # What the model cannot reach is left to the PI: the true plant may get there.
         reference = nominal_output + self._setpoint - self._reachable
         return [self._pi.demand(self._feedforward, reference - known.readings[0])]
@@ -72,7 +73,7 @@ class Gstc(Controller):
     def coast(self, applied: Vector) -> None:
         self._ensure_state(applied[0])
         # The correction stands for the plant's mismatch, which the model does not have.
-        self._move_model(min(max(applied[0] - self._pi.integral, self._low), self._high))
+        self._move_model(clamp(applied[0] - self._pi.integral, self._low, self._high))
 
     def _move_model(self, nominal_input: float) -> None:
         self._model.inputs[0] = nominal_input

@@ -1,6 +1,7 @@
 """A discrete linear controller with anti-windup in observer form."""
 
 from dataclasses import dataclass
+from operator import add, sub
 
 import numpy as np
 
@@ -72,10 +73,10 @@ class StateSpaceController(Controller):
         self._rest = list(applied)
 
     def demand(self, known: Known) -> Vector:
-        errors = [r - y for r, y in zip(known.setpoints, known.readings, strict=True)]
-        stepped = self._step.dot(self._state + errors).tolist()
+        errors = map(sub, known.setpoints, known.readings)
+        stepped = self._step.dot([*self._state, *errors]).tolist()
         self._next_state = stepped[: self._order]
-        self._demand = [u + du for u, du in zip(self._rest, stepped[self._order :], strict=True)]
+        self._demand = [*map(add, self._rest, stepped[self._order :])]
         return self._demand
 
     def advance(self, applied: Vector) -> None:

@@ -11,7 +11,7 @@ from .equations import Compiled, Expression
 
 _RELATIVE_TOLERANCE = 1e-9
 _ABSOLUTE_TOLERANCE = 1e-11
-_MOST_EXPLICIT_STEPS = 300  # beyond this the problem is stiff, and an implicit solver is cheaper
+_EXPLICIT_STEPS = range(300)  # beyond this the problem is stiff, and an implicit solver is cheaper
 
 # The Dormand-Prince 5(4) pair. The last row is the fifth-order solution.
 _STAGES = (
@@ -58,13 +58,13 @@ class Integrator:
 
     def advance(self, seconds: float) -> None:
         """Move `state` on. Raises IntegrationError, and then leaves it at its last good value."""
-        trial = self._trial
-        for _ in range(_MOST_EXPLICIT_STEPS):
-            step = self._step[0] = min(seconds, self._longest_step)
-            trial.evaluate()
-            error = trial.result[-1]
+        evaluate, result = self._trial.evaluate, self._trial.result
+        for _ in _EXPLICIT_STEPS:
+            step = self._step[0] = self._longest_step if self._longest_step < seconds else seconds
+            evaluate()
+            error = result[-1]
             if error <= 1.0:
-                self.state[:] = trial.result[:-1]
+                self.state[:] = result[:-1]
                 if step == self._longest_step:
                     self._longest_step *= min(5.0, 0.9 * (error + 1e-9) ** -0.2)
                 seconds -= step

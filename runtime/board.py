@@ -1,6 +1,7 @@
 """What the loops of one scan share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from ..controllers.estimators import ESTIMATORS, OnlineModel
 from .actuators import Actuators
@@ -16,7 +17,7 @@ class Board:
         self.tell = tell
         self.actuators = Actuators(list(rig.actuators.values()), rig.period, resolutions)
         self.setpoints = Setpoints(rig, tell)
-        self.readings: Sequence[float] = ()
+        self.readings: list[float] = []
         self.qualities: Sequence[str] = ()
         self.estimator: OnlineModel | None = None
         self.estimator_failure = ""
@@ -45,10 +46,21 @@ class Board:
                 self.estimator_failure = str(error)
 
     def observe(self, readings: Sequence[float], qualities: Sequence[str]) -> None:
-        self.readings, self.qualities = readings, qualities
+        self.readings, self.qualities = list(readings), qualities
         if self.estimator:
             good = {i: readings[i] for i, quality in enumerate(qualities) if quality == GOOD}
             try:
                 self.estimator.correct(good)
             except ArithmeticError as error:
                 self.estimator_failure = str(error)
+
+    def progress(self) -> dict[str, Any]:
+        """Return how far the batch has come, as plain data that a run file can hold."""
+        estimates = self.estimator.progress() if self.estimator else None
+        return {**self.setpoints.progress(), "estimates": estimates}
+
+    def restore(self, progress: Mapping[str, Any]) -> None:
+        """Put a fresh board where another's `progress` found it."""
+        self.setpoints.restore(progress)
+        if self.estimator:
+            self.estimator.restore(progress["estimates"])

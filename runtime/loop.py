@@ -10,7 +10,7 @@ from .board import Board
 from .loop_plan import OverridePlan
 from .outlets import make_outlet
 from .rig import Rig
-from .signals import GOOD, Mode
+from .signals import GOOD, Mode, picker
 
 _BRIDGE_TURNS = 5  # over which the offset between the output and a new demand fades
 _RELEASE_TURNS = 20  # without acting, before an override is reported as over; noise would chatter
@@ -32,6 +32,7 @@ class Loop:
         self._wants_estimates = plan.controller.needs_estimates
         self._overrides = [_Keeper(kept, plan.context.period, board) for kept in plan.overrides]
         self._watched = [*plan.sensors, *(kept.sensor for kept in plan.overrides)]
+        self._own = picker(plan.sensors)
         self._width = len(plan.context.inputs)
         self._scans = plan.scans
         self._period_so_far: list[list[float]] = []
@@ -54,11 +55,11 @@ class Loop:
         self._demand = None
         self._bridge_turns = _BRIDGE_TURNS
 
-    def is_limited(self, applied: Sequence[float]) -> bool:
+    def is_limited(self, applied: list[float]) -> bool:
         """Whether the controller has asked for something, and got something else."""
         return self._demand is not None and self.outlet.got(applied) != list(self._demand)
 
-    def elapse(self, applied: Sequence[float]) -> None:
+    def elapse(self, applied: list[float]) -> None:
         """Let one scan period pass, with all actuators at `applied`."""
         got = self.outlet.got(applied)
         if self._scans > 1:
@@ -92,7 +93,8 @@ class Loop:
             self._due = False
             try:
                 values = outlet.values_for(self._constrained_demand())
-                if not math.isfinite(sum(values)):
+                # The controller's own demand has been checked already.
+                if values is not self._demand and not math.isfinite(sum(values)):
                     raise ArithmeticError(f"its demand was split into {list(values)}")
             except Exception as error:
                 self._fail(error)
@@ -101,13 +103,8 @@ class Loop:
             outlet.put(self._bridge(values) if self._bridge_turns else values)
 
     def _constrained_demand(self) -> Sequence[float]:
-        board, setpoints = self._board, self._board.setpoints
-        wanted, slopes, measured = [], [], []
-        for index in self.sensors:
-            wanted.append(setpoints.values[index])
-            slopes.append(setpoints.slopes[index])
-            measured.append(board.readings[index])
-        known = Known(wanted, slopes, measured)
+        board, own = self._board, self._own
+        known = Known(own(board.setpoints.values), own(board.setpoints.slopes), own(board.readings))
         if self._wants_estimates:
             known.estimates, known.inputs = self.outlet.model_view()
         if not self._started:

@@ -1,6 +1,5 @@
 """The handle through which a program operates and watches a run."""
 
-import math
 from collections import deque
 from collections.abc import Iterable
 from concurrent.futures import Future
@@ -69,7 +68,7 @@ class Operator:
 
     def take_commands(self, time: float) -> list[Command]:
         """For the runner: remove and return what is due."""
-        while (self._script[0][0] if self._script else math.inf) <= time + SAME_INSTANT:
+        while self._script and self._script[0][0] <= time + SAME_INSTANT:
             self._sent.append((self._script.popleft()[1], None))
         commands = []
         while self._sent:

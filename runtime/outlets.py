@@ -14,7 +14,7 @@ from ..plants.equations import Compiled
 from ..plants.views import Cascaded, Combined
 from .board import Board
 from .loop_plan import LoopPlan
-from .signals import GOOD
+from .signals import GOOD, picker
 
 if TYPE_CHECKING:
     from .loop import Loop
@@ -26,11 +26,12 @@ class Outlet:
     def __init__(self, plan: LoopPlan, board: Board) -> None:
         self._board = board
         self._actuators = plan.actuators
+        self._own = picker(plan.actuators)
         self.open = True  # whether a demand would have any effect
 
     def standing(self) -> list[float]:
         """Return the values that stand now."""
-        return [self._board.actuators.written[index] for index in self._actuators]
+        return self._own(self._board.actuators.written)
 
     def values_for(self, demand: Sequence[float]) -> Sequence[float]:
         return demand
@@ -43,9 +44,9 @@ class Outlet:
     def hold(self) -> None:
         self._board.actuators.hold(self._actuators)
 
-    def got(self, applied: Sequence[float]) -> list[float]:
+    def got(self, applied: list[float]) -> list[float]:
         """Return what all the actuators at `applied` come to, in the controller's terms."""
-        return [applied[index] for index in self._actuators]
+        return self._own(applied)
 
     def model_view(self) -> tuple[list[float], list[float]]:
         """Return the estimates and the inputs, as the controller's model orders them."""
@@ -81,9 +82,9 @@ class SharedOutlet(Outlet):
         super().hold()
         self._values = ()
 
-    def got(self, applied: Sequence[float]) -> list[float]:
+    def got(self, applied: list[float]) -> list[float]:
         # There and back would differ by rounding, and so look like a limit.
-        if super().got(applied) == self._values:
+        if self._own(applied) == self._values:
             return [self._demand]
         return [self._view.value_of(self._board.state, self._board.model_inputs(applied))]
 
@@ -125,7 +126,7 @@ class CascadeOutlet(Outlet):
     def put(self, values: Sequence[float]) -> None:
         self._board.setpoints.drive(self.sensor, float(min(max(values[0], self._low), self._high)))
 
-    def got(self, applied: Sequence[float]) -> list[float]:
+    def got(self, applied: list[float]) -> list[float]:
         return [self._reading] if self.inner.is_limited(applied) else self.standing()
 
     def model_view(self) -> tuple[list[float], list[float]]:

@@ -11,7 +11,6 @@ from ..config.errors import InputError
 from .board import Board
 from .channel.client import LiveRun
 from .execution import Out
-from .progress import progress_of, restore
 from .records.run_file import RunFile
 from .rig import Rig
 
@@ -36,7 +35,7 @@ class Resumption:
             raise self._refuse("is also --out, and would be lost", "Record to a new file.")
         self._board = Board(rig, (), lambda *_: None)
         try:
-            restore(self._board, progress)
+            self._board.restore(progress)
             self._time, self._wall = float(progress["time"]), float(progress["wall"])
             self._held_for = float(progress["held_for"])
             self._applied = [float(progress["applied"][name]) for name in rig.actuators]
@@ -65,7 +64,7 @@ class Resumption:
                 cause = board.estimator_failure or "they are not finite"
                 raise self._refuse(f"the estimates cannot be carried on: {cause}", _AFRESH)
         facts = {"run": str(self.path), "time": self._time, "gap": gap}
-        return {**progress_of(board), **facts, "assumed": self._assumed(gap)}
+        return {**board.progress(), **facts, "assumed": self._assumed(gap)}
 
     def _assumed(self, seconds: float) -> list[float]:
         """Return where the actuators should stand, so long after the last scan."""

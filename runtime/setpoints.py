@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from .rig import Rig
 from .signals import GOOD, Tell, scan_time
@@ -31,6 +32,7 @@ class Setpoints:
         self._overridden: dict[int, float] = {}
         self._held = False
         self._running: set[int] = set()
+        self._flat_for = 0.0  # scans in which no profile will move
         self.values = [math.nan] * len(self._names)
         self.slopes = [0.0] * len(self._names)
 
@@ -68,13 +70,17 @@ class Setpoints:
 
     def elapse(self, scans: int) -> None:
         # Profiles stay in step: none runs past the point at which one has to wait.
-        for sensor, waits in self._waits.items():
-            if waits and sensor in self._running:
-                scans = min(scans, waits[0][0] - self._clocks[sensor])
+        if self._waits:
+            for sensor, waits in self._waits.items():
+                if waits and sensor in self._running:
+                    scans = min(scans, waits[0][0] - self._clocks[sensor])
+        self._flat_for -= scans
         for sensor in self._running:
             self._clocks[sensor] += scans
 
     def evaluate(self, readings: Sequence[float], qualities: Sequence[str]) -> None:
+        if self._flat_for > 0:
+            return
         # New lists, because samples keep the old ones.
         values, slopes = self.values[:], self.slopes[:]
         for sensor, profile in self._profiles.items():
@@ -85,6 +91,53 @@ class Setpoints:
         self.values, self.slopes = values, slopes
         if self._waits:
             self._wait_for(readings, qualities)
+        elif not any(slopes):
+            # One scan short, so that rounding never hides a corner.
+            self._flat_for = min(map(self._scans_to_corner, self._running), default=math.inf) - 1
+
+    def states(self) -> dict[str, dict[str, Any]]:
+        """Return, by sensor, its profile's clock in seconds and whether or why not it runs."""
+        return {
+            self._names[sensor]: {"time": scans * self._period, "state": self._state(sensor)}
+            for sensor, scans in self._clocks.items()
+        }
+
+    def progress(self) -> dict[str, Any]:
+        """Return how far the profiles have come, as plain data."""
+        recipe = {
+            self._names[sensor]: {
+                "scans": scans,
+                "waits_ahead": len(self._waits.get(sensor, ())),
+                "override": self._overridden.get(sensor),
+            }
+            for sensor, scans in self._clocks.items()
+        }
+        return {"recipe": recipe, "held": self._held}
+
+    def restore(self, progress: Mapping[str, Any]) -> None:
+        """Go on from another run's `progress`. The profiles wait to be started."""
+        for sensor in self._clocks:
+            profile = progress["recipe"][self._names[sensor]]
+            self._clocks[sensor] = int(profile["scans"])
+            while len(self._waits.get(sensor, ())) > profile["waits_ahead"]:
+                self._waits[sensor].popleft()
+            if profile["override"] is not None:
+                self._overridden[sensor] = float(profile["override"])
+        self._held = bool(progress["held"])
+        self._update_running()
+
+    def _state(self, sensor: int) -> str:
+        if sensor in self._overridden:
+            return "overridden"
+        if self._held:
+            return "held"
+        if sensor not in self._running:
+            return "stopped"
+        return "waiting" if self._waiting & self._running else "running"
+
+    def _scans_to_corner(self, sensor: int) -> float:
+        time = scan_time(self._clocks[sensor], self._period)
+        return (self._profiles[sensor].next_corner(time) - time) / scan_time(1, self._period)
 
     def _wait_for(self, readings: Sequence[float], qualities: Sequence[str]) -> None:
         for sensor, waits in self._waits.items():
@@ -108,3 +161,4 @@ class Setpoints:
 
     def _update_running(self) -> None:
         self._running = set() if self._held else self._started - self._overridden.keys()
+        self._flat_for = 0.0

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Literal
 
 GOOD = "good"
@@ -17,6 +18,13 @@ Tell = Callable[[str, str, str], None]  # reports an event's kind, source and me
 def scan_time(tick: int, period: float) -> float:
     """Return tick × period, rounded so that three scans of 0.1 s make 0.3 s."""
     return tick * round(period * 1e9) / 1_000_000_000
+
+
+def picker(indices: Sequence[int]) -> Callable[[list[float]], list[float]]:
+    """Return a function that takes these entries from a list. Neighbours need only a slice."""
+    if indices and list(indices) == list(range(indices[0], indices[-1] + 1)):
+        return itemgetter(slice(indices[0], indices[-1] + 1))
+    return lambda values: [values[index] for index in indices]
 
 
 @dataclass(slots=True)

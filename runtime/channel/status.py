@@ -4,7 +4,6 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from ..progress import recipe_states
 from ..runner import Runner
 
 
@@ -44,7 +43,7 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
         "estimates": dict(zip(rig.model.states, map(_number, sample.estimates), strict=False)),
         "alarms": [asdict(alarm) for alarm in sample.alarms],
         "trip": status.trip and {**asdict(status.trip), "standing_cause": cause and cause[1]},
-        "recipe": recipe_states(scan.setpoints),
+        "recipe": scan.setpoints.states(),
         "link": {"ok": not failure, "failure": failure},
         "timing": {
             "period": rig.period,

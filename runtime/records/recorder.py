@@ -1,6 +1,7 @@
 """Writes a run file from a thread of its own, so that the disk never holds up a scan."""
 
 import json
+import math
 import platform
 import sqlite3
 import threading
@@ -19,10 +20,12 @@ from ..signals import Command, Event, Readings, Sample
 from .layout import columns_of, schema
 
 _FLUSH_EVERY = 0.5  # seconds; about as much is lost if the process is killed
-_BATCH = 5_000
+_BATCH = 500
 _MOST_WAITING = 500_000  # samples kept in memory while the disk fails; the oldest go first
 _LIBRARIES = ("reactorloop", "numpy", "scipy", "casadi", "simpy", "pymodbus", "asyncua")
 _version = cache(version)  # each look-up parses a package's metadata, and a campaign has many runs
+# SQLite stores NaN as NULL, and binds floats and ints several times faster than None and bools.
+_NULL = math.nan
 
 Row = tuple[Any, ...]
 
@@ -51,12 +54,13 @@ class Recorder:
         self._warn = warn
         self._recovered = recovered
         self._virtual_time = virtual_time
-        self._no_truth = [None] * len(truth)
+        self._no_truth = [_NULL] * len(truth)
         self._samples: deque[Row] = deque(maxlen=_MOST_WAITING)
         self._commands: deque[Row] = deque()
         self._events: deque[Row] = deque(maxlen=_MOST_WAITING)
         self._about: deque[Row] = deque()
         self._unwritten: dict[str, list[Row]] = {}
+        self._filled_batch = False  # since the thread last looked
         self._writing = threading.Lock()
         self._closing = threading.Event()
         self.note(
@@ -99,7 +103,9 @@ class Recorder:
         """Queue one scan: all that went in, and all that came out."""
         for command in commands:
             self.add_command(sample.tick, command)
-        plc_heartbeat = readings.plc_heartbeat
+        plc_heartbeat: float | str | None = readings.plc_heartbeat
+        if plc_heartbeat != plc_heartbeat:
+            plc_heartbeat = "nan"  # or it would be stored like the None of a PLC without this tag
         self._samples.append(
             (
                 sample.tick,
@@ -116,17 +122,17 @@ class Recorder:
                 lateness,
                 clock,
                 missed,
-                sample.heartbeat,
-                sample.alarm,
-                readings.trip,
-                # NaN would be stored like the None of a PLC without this tag.
-                "nan" if plc_heartbeat != plc_heartbeat else plc_heartbeat,
+                _NULL if sample.heartbeat is None else sample.heartbeat,
+                1 if sample.alarm else 0,
+                1 if readings.trip else 0,
+                _NULL if plc_heartbeat is None else plc_heartbeat,
                 readings.failure,
                 write_failure,
                 *(self._no_truth and (readings.truth or self._no_truth)),
             )
         )
         if self._virtual_time and len(self._samples) >= _BATCH and not self.failure:
+            self._filled_batch = True
             self._flush()
 
     def add_command(self, tick: int, command: Command) -> None:
@@ -155,7 +161,10 @@ class Recorder:
 
     def _keep_flushing(self) -> None:
         while not self._closing.wait(_FLUSH_EVERY):
-            self._flush()
+            # A fast simulation stores its own batches, and would only have to wait for this thread.
+            if not self._filled_batch:
+                self._flush()
+            self._filled_batch = False
 
     def _flush(self) -> None:
         with self._writing:

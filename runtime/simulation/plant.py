@@ -12,7 +12,7 @@ from ...plants.equations import Compiled
 from ...plants.integrator import IntegrationError, Integrator
 from ..links.contract import SimulationError
 from ..rig import Rig
-from ..signals import GOOD, SAME_INSTANT, Event, Readings, scan_time
+from ..signals import GOOD, SAME_INSTANT, Event, Readings, picker, scan_time
 from .faults import Fault, Faults
 
 Process = Generator[simpy.Event, None, None]
@@ -52,9 +52,10 @@ class SimulatedPlant:
         self._integrator = Integrator(equations.x, equations.u, equations.p, equations.rates)
         self._integrator.load(state, inputs, model.parameter_vector)
         self._observer = Compiled([equations.x, equations.p], equations.observable.values())
+        self._observer(state, model.parameter_vector)
 
         self._sensors = list(rig.sensors)
-        self._sensed = [truth_names(rig).index(s.signal) for s in rig.sensors.values()]
+        self._sensed = picker([truth_names(rig).index(s.signal) for s in rig.sensors.values()])
         # A stream for each sensor, so that adding one leaves the others' noise as it was.
         self._noise = [
             (self._sensors.index(name), random.Random(f"{seed}:{name}").gauss, deviation)
@@ -65,23 +66,23 @@ class SimulatedPlant:
             self._environment.process(self._happen(event))
         if simulation.process_noise:
             self._environment.process(self._disturb(simulation.process_noise, rig.period, seed))
+        self._due = self._environment.peek()  # kept, since asking an empty queue is slow
 
     def advance(self, time: float) -> None:
         """Move on to `time`, through all that is due by then. Raises SimulationError."""
-        environment = self._environment
-        while (due := environment.peek()) <= time + SAME_INSTANT:
-            self._integrate(min(due, time))
-            environment.step()
+        while self._due <= time + SAME_INSTANT:
+            self._integrate(min(self._due, time))
+            self._environment.step()
+            self._due = self._environment.peek()
         self._integrate(time)
 
     def measure(self) -> Readings:
         """Sample the sensors. Each call draws new noise."""
-        state, parameters = self._observer.arguments
-        state[:] = self._integrator.state
-        parameters[:] = self._integrator.parameters
-        self._observer.evaluate()
-        truth = self._observer.result.tolist()
-        values = [truth[index] for index in self._sensed]
+        observer = self._observer
+        observer.arguments[0][:] = self._integrator.state
+        observer.evaluate()
+        truth = observer.result.tolist()
+        values = self._sensed(truth)
         for index, gauss, deviation in self._noise:
             values[index] += gauss(0.0, deviation)
         statuses = [GOOD] * len(values)
@@ -103,14 +104,16 @@ class SimulatedPlant:
         for actuator, value in enumerate(values):
             if value == self.actuators[actuator]:
                 continue
-            # When a delay shrinks, what is already on its way still arrives first.
-            arrival = max(self.time + self._delays[actuator], self._last_arrivals[actuator])
-            if arrival == self.time:
+            arrival, last = self.time + self._delays[actuator], self._last_arrivals[actuator]
+            if last <= arrival == self.time:
                 self._integrator.inputs[self._inputs[actuator]] = value
             else:
+                # When a delay shrinks, what is already on its way still arrives first.
+                arrival = max(arrival, last)
                 self._last_arrivals[actuator] = arrival + SAME_INSTANT / 1000
                 wait = max(arrival - self._environment.now, 0.0)
                 self._environment.timeout(wait, (actuator, value)).callbacks.append(self._arrive)
+                self._due = self._environment.peek()
         self.actuators = list(values)
 
     def _arrive(self, change: simpy.Event) -> None:
@@ -130,6 +133,7 @@ class SimulatedPlant:
         if event.parameters:
             model = self._model = self._model.changed(event.parameters)
             self._integrator.load([], [], model.parameter_vector)
+            self._observer(self._integrator.state, model.parameter_vector)
             self._delays = [model.delay(list(model.inputs)[index]) for index in self._inputs]
             changes = ", ".join(f"{name} = {model.values[name]:g}" for name in event.parameters)
             self.tell("plant", f"now {changes}")

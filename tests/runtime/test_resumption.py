@@ -12,7 +12,6 @@ import pytest
 
 from live_runs import BRISK, obeyed, private, running, serving, until  # noqa: F401
 from reactorloop.runtime import Command, InputError, RunFile, load_rig, run, simulate
-from reactorloop.runtime.progress import progress_of
 from reactorloop.runtime.resumption import Resumption
 from reactorloop.runtime.scan import Scan
 from reactorloop.runtime.signals import GOOD, Readings
@@ -90,7 +89,7 @@ def test_a_wait_that_was_passed_stays_passed_and_a_hold_stays():
 
     first = Scan(rig, auto=True)
     assert drive(first, 30, 16, Command("recipe", "", "hold")) == pytest.approx(35)
-    progress = json.loads(json.dumps(progress_of(first.board)))
+    progress = json.loads(json.dumps(first.board.progress()))
     assert drive(Scan(rig, auto=True, resume=progress), 21, 6) == pytest.approx(35)
     progress["held"] = False
     assert drive(Scan(rig, auto=True, resume=progress), 21, 6) == pytest.approx(40)
