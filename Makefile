@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := config plants controllers runtime
 
-.PHONY: demo test lint bench soak
+.PHONY: demo test lint bench soak quality
 
 demo: .venv/installed
 	$(BIN)/reactorloop sim cstr-gstc --out runs/demo-sim.sqlite --overwrite
@@ -27,6 +27,9 @@ soak: $(addprefix soak-,cstr-mu pmma-mu batch-gmc heater-smith cstr-gstc)
 
 soak-%: .venv/installed
 	$(BIN)/reactorloop soak $* --duration "30 d"
+
+quality: .venv/installed
+	$(BIN)/python benchmarks/control_quality.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
