@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+LONGEST_VALUE = 100  # characters; this also keeps the patterns quick
 MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "#n/a", "#nv", "nan", "null", "none", "bad"}
     | {"#div/0!", "#value!", "#num!", "#ref!"}
@@ -14,7 +15,7 @@ _WRITTEN = re.compile(
     r"\s*((?:[%°]|[^\W\d_])[^\s\d,;|]*)?"
 )
 _ACCOUNTED = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # negative, as (5.5) or 5.5-
-_PLAIN = re.compile(r"-?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+_PLAIN = re.compile(r"-?\d{1,30}(?:\.\d{0,30})?(?:[eE][+-]?\d{1,3})?")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or one
 _GROUPED = {
     ".": re.compile(r"(?:[1-9]\d{0,2}(?:,\d{3})+|\d*)(?:\.\d*)?"),
@@ -68,6 +69,8 @@ def read_numbers(
 
 
 def _match(cell: str) -> re.Match[str] | None:
+    if len(cell) > LONGEST_VALUE:
+        return None
     if negative := _ACCOUNTED.fullmatch(cell):
         cell = f"-{negative[1] or negative[2]}"
     return _WRITTEN.fullmatch(cell if cell.isascii() else unicodedata.normalize("NFKC", cell))

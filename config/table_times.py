@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import date
 from itertools import pairwise
 
-from .table_numbers import CellError
+from .table_numbers import LONGEST_VALUE, CellError
 
 _DAY = 86400.0
 _SPELLINGS = {
@@ -33,7 +33,7 @@ _WRITE_ISO = "Write dates as 2025-01-31, or name the order in the header, as in 
 
 def moment_parts(cell: str) -> tuple[bool, bool]:
     """Return whether a cell holds a date, and whether it holds a clock time."""
-    match = _MOMENT.fullmatch(cell)
+    match = _MOMENT.fullmatch(cell) if len(cell) <= LONGEST_VALUE else None
     return (bool(match["date"]), bool(match["first"])) if match else (False, False)
 
 
@@ -64,7 +64,7 @@ def read_moments(cells: Sequence[str], heading: str) -> list[float]:
     dates: list[str] = []
     clocks = []
     for position, cell in enumerate(cells):
-        match = _MOMENT.fullmatch(cell)
+        match = _MOMENT.fullmatch(cell) if len(cell) <= LONGEST_VALUE else None
         if not cell or not match or (dates and bool(match["date"]) != bool(dates[0])):
             raise CellError(position, "is not a time like those before it", "Correct it.")
         dates.append(match["date"])

@@ -17,6 +17,7 @@ _SENSOR_KEYS = (
     *("valid", "trip_above", "trip_below", "alarm_above", "alarm_below"),
     *("frozen_after", "setpoint_range"),
 )
+_ACTUATOR_KEYS = ("range", "safe", "rate", "follow_within", "follow_time")  # not its `test`
 _LINKS = ("modbus", "opcua")
 
 
@@ -35,9 +36,9 @@ class FittedRig:
         ]
         sensor = sensors.get(test.output.name, {})
         self._limits = {key: sensor[key] for key in _SENSOR_KEYS if key in sensor}
-        self._drive = dict(actuators.get(test.input.name) or self._guessed_drive())
-        for key in ("signal", "unit"):
-            self._drive.pop(key, None)
+        drive = actuators.get(test.input.name) or self._guessed_drive()
+        self._drive = {key: drive[key] for key in _ACTUATOR_KEYS if key in drive}
+        self._unkept = [key for key in ("keep_above", "keep_below") if key in sensor]
         self._links = {k: test.rig[k] for k in _LINKS if k in test.rig and not self._left_out}
 
     def to_confirm(self) -> list[str]:
@@ -52,6 +53,7 @@ class FittedRig:
             points.append(f"{sensor}: {limits} are {origin}.")
         if not self._limits.keys() & {"trip_above", "trip_below"}:
             points.append(f"{sensor} has no trip limit. Give trip_above or trip_below.")
+        points += [f"{sensor}.{key} is left out." for key in self._unkept]
         if self._left_out:
             names = ", ".join(self._left_out)
             points.append(f"Left out, with their interlocks and safe values: {names}.")

@@ -13,6 +13,7 @@ from ..signals import GOOD, Event
 from .thinning import Reals, Series, group_size, thinned
 
 MODES = ("auto", "manual", "safe")
+STATES = ("true.", "estimate.")  # how their columns' names begin
 _CHUNK = 5_000  # scans in memory at once
 _LATENESS_STEPS = np.geomspace(1e-6, 1e4, 2400)  # seconds, 1 % apart
 _URGENCY = {"trip": 0, "failure": 1, "end": 1, "alarm": 2}  # other kinds come after these
@@ -45,6 +46,8 @@ class Digest:
             problem = f"is damaged ({type(error).__name__}: {error})"
             raise InputError(problem, "Copy it again.", file=str(run.path)) from None
         self.series = {name: Series.joined(pieces) for name, pieces in parts.items()}
+        # Scans that were missed at the very end have no row to count them.
+        self.counts["scan.missed"] = max(self.counts["scan.missed"], run.about.get("missed", 0))
         self.figures = run.error_figures()
         self.event_counts: Counter[str] = Counter()
         self.events = self._most_urgent(run, most_events)
@@ -92,7 +95,7 @@ class Digest:
             yield f"{name}.mode", np.array(list(map(MODES.index, chunk[f"{name}.mode"])), float)
         yield "lateness", numbers("lateness")
         yield "scan.missed", np.where(numbers("scan.missed") > 0, numbers("scan.missed"), np.nan)
-        yield from ((name, numbers(name)) for name in chunk if name.startswith("true."))
+        yield from ((name, numbers(name)) for name in chunk if name.startswith(STATES))
 
     def _most_urgent(self, run: RunFile, most: int) -> list[Event]:
         ranked: dict[int, list[tuple[int, Event]]] = defaultdict(list)

@@ -53,7 +53,7 @@ def report(runs: PathLike | Sequence[PathLike], out: PathLike | None = None) -> 
     _events(page, digests)
     _timing(page, digests)
     if any(digest.scans for digest in digests):
-        trends.draw_unmeasured(page)
+        trends.draw_states(page)
     _provenance(page, digests)
     return page.write(path)
 
@@ -74,6 +74,8 @@ def _outcome(page: Page, run: Digest, prefix: str) -> None:
     if "ended" not in run.about:
         problem = "The record has no end: the run was still going, or it was killed."
         page.paragraph(prefix + problem, "warning")
+    if run.about.get("scan", {}).get("shadow"):
+        page.paragraph(f"{prefix}This was a shadow run: nothing was written to the plant.")
     for kind in ABNORMAL_EVENTS:
         if first := next((event for event in run.events if event.kind == kind), None):
             what = f"First {kind}" if run.event_counts[kind] > 1 else kind.capitalize()
@@ -162,7 +164,7 @@ def _provenance(page: Page, runs: list[Digest]) -> None:
     for run in runs:
         if len(runs) > 1:
             page.heading(run.label, 3)
-        shown_elsewhere = ("rig", "design", "period", "scans", "missed", "scan")
+        shown_elsewhere = ("rig", "design", "period", "scans", "missed", "scan", "progress")
         facts = {"file": str(run.path)}
         for name, fact in run.about.items():
             if name not in shown_elsewhere and fact is not None:

@@ -6,22 +6,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .digest import MODES, Digest
+from .digest import MODES, STATES, Digest
 from .page import AMBER, GREY, INK, RED, Page, Plot, colour, label
 from .panels import Panel, draw_stack, key
 from .thinning import Series
 
 ABNORMAL_EVENTS = ("trip", "failure")
 _MOST_TRIP_LINES = 30
-_SENSOR_LIMITS = ("trip_above", "alarm_above", "alarm_below", "trip_below")
+_SENSOR_LIMITS = [f"{k}_{side}" for k in ("trip", "alarm", "keep") for side in ("above", "below")]
 _LINES: dict[str, Plot] = {
     "measured": {"width": 1.6},
     "true value": {"width": 1.2, "dash": "8px,2px,2px,2px"},
     "setpoint": {"width": 1.2, "dash": "6px,4px"},
+    "simulated": {"width": 1.6},
+    "estimate": {"width": 1.2, "dash": "3px,3px"},
     "output": {"width": 1.6, "shape": "hv"},
     "demand": {"width": 1.4, "dash": "2px,2px", "shape": "hv"},
     "trip limit": {"width": 1.2, "dash": "12px,4px", "color": RED},
     "alarm limit": {"width": 1.2, "dash": "12px,4px", "color": AMBER},
+    "keep limit": {"width": 1.2, "dash": "12px,4px", "color": GREY},
     "output limit": {"width": 1, "dash": "12px,4px", "color": "#98a1a9"},
 }
 _MODE_COLOURS = {"auto": "#c5ccd2", "manual": "#e9b45c", "safe": RED}
@@ -43,21 +46,21 @@ class Trends:
         panels += [self._actuator(*signal, runs) for signal, runs in actuators.items()]
         self._stack(page, [*panels, *self._lateness(), self._timeline()])
 
-    def draw_unmeasured(self, page: Page) -> None:
-        """Add the simulated plant's states and derived values that no sensor reads."""
-        unmeasured = []
-        for run, _ in self._drawn:
+    def draw_states(self, page: Page) -> None:
+        """Add the estimates, and the simulated plant's values that no sensor reads."""
+        panels: dict[tuple[str, str], Panel] = {}
+        for run, tint in self._drawn:
             measured = {f"true.{sensor.signal}" for sensor in run.settings.sensors.values()}
-            unmeasured.append([n for n in run.series if n[:5] == "true." and n not in measured])
-        panels = []
-        for (name, unit), runs in self._shared(unmeasured).items():
-            panels.append(Panel.of(name.removeprefix("true."), unit, height=110))
-            for run, tint in runs:
-                style = {"color": tint, "width": 1.6}
-                panels[-1].line(run.series[name], run.label, style, legendgroup=run.label)
+            for column, series in reversed(run.series.items()):
+                kind, _, name = column.partition(".")
+                known = column in measured and f"estimate.{name}" not in run.series
+                if column.startswith(STATES) and not known:
+                    unit = run.units[column]
+                    panel = panels.setdefault((name, unit), Panel.of(name, unit, height=110))
+                    self._line(panel, series, "simulated" if kind == "true" else kind, run, tint)
         if panels:
-            page.heading("Inside the simulated plant")
-            self._stack(page, panels)
+            page.heading("States of the plant")
+            self._stack(page, list(reversed(panels.values())))
 
     def _shared(self, names: list[list[str]]) -> dict[tuple[str, str], list[tuple[Digest, str]]]:
         shared: dict[tuple[str, str], list[tuple[Digest, str]]] = {}
@@ -73,21 +76,21 @@ class Trends:
         draw_stack(page, panels, keys, self._end, tuple(trips[:_MOST_TRIP_LINES]))
         self._keys = {}
 
-    def _line(self, panel: Panel, series: Series, role: str, run: Digest, tint: str) -> None:
+    def _line(
+        self, panel: Panel, series: Series, role: str, run: Digest, tint: str, opacity: float = 1
+    ) -> None:
         if not series.finite.size:
             return
-        plain = role in ("measured", "output")
-        style = {"color": tint} | _LINES[role]
+        solid = "dash" not in _LINES[role]
         if len(self._runs) > 1:
-            panel.line(series, f"{run.label}: {role}", style, legendgroup=run.label)
-            if not plain:
-                self._keys[role] = key(role, role, line=style | {"color": GREY})
+            name, group = f"{run.label}: {role}", run.label
+            if not solid:
+                self._keys[role] = key(role, role, line=_LINES[role] | {"color": GREY})
         else:
-            group, style = (
-                ("measured or applied", style) if plain else (role, style | {"color": INK})
-            )
-            panel.line(series, role, style, legendgroup=group)
-            self._keys[group] = key(group, group, line=style)
+            name, tint = role, tint if solid else INK
+            group = "measured or applied" if role in ("measured", "output") else role
+            self._keys[group] = key(group, group, line=_LINES[role] | {"color": tint})
+        panel.line(series, name, _LINES[role] | {"color": tint}, legendgroup=group, opacity=opacity)
 
     def _limit(self, panel: Panel, value: float, role: str, in_view: bool = True) -> None:
         level = Series(np.array([0, self._end]), np.full(2, value))
@@ -110,9 +113,10 @@ class Trends:
         limits: dict[tuple[str, float], None] = {}
         for run, tint in runs:
             sensor, measured = run.settings.sensors[name], run.series[name]
-            self._line(panel, measured, "measured", run, tint)
-            true = run.series.get(f"true.{sensor.signal}")
-            if true and not np.array_equal(true.values, measured.values):
+            true = run.series.get(f"true.{sensor.signal}", measured)
+            hidden = _differ(true, measured)  # behind noise, or a fault
+            self._line(panel, measured, "measured", run, tint, opacity=0.5 if hidden else 1)
+            if hidden:
                 self._line(panel, true, "true value", run, tint)
             self._line(panel, run.series[f"{name}.setpoint"], "setpoint", run, tint)
             limits |= {(kind, getattr(sensor, kind)): None for kind in _SENSOR_LIMITS}
@@ -150,13 +154,14 @@ class Trends:
         return panel
 
     def _lateness(self) -> list[Panel]:
-        panel = Panel("Lateness of the scans (ms)", height=80, axis={"rangemode": "tozero"})
+        panel = Panel("Lateness of the scans (ms)", height=80)
         for run, tint in self._drawn:
             late = run.series["lateness"]
             if late.finite.any():
                 in_ms = Series(late.times, 1e3 * late.values)
                 panel.line(in_ms, run.label, {"color": tint, "width": 1}, legendgroup=run.label)
             self._marks(panel, run.series["scan.missed"], 0, "missed scans")
+        panel.view(0, _extent(panel)[1])
         return [panel] if panel.traces else []
 
     def _timeline(self) -> Panel:
@@ -204,6 +209,14 @@ def _event_marks(run: Digest, tint: str, row: int) -> Plot:
         "hoverinfo": "x+text",
         "showlegend": False,
     }
+
+
+def _differ(one: Series, other: Series) -> bool:
+    """Whether two lines part by more than a float32 register rounds."""
+    if not (one.finite.size and other.finite.size):
+        return True
+    there = np.interp(other.times, one.times, one.values)
+    return not np.allclose(there, other.values, rtol=1e-5, atol=0, equal_nan=True)
 
 
 def _extent(panel: Panel) -> tuple[float, float]:

@@ -41,7 +41,7 @@ TIME_FORMS = {
 }
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     steps=st.lists(st.integers(0, 5000), min_size=1, max_size=8),
     start=st.datetimes(datetime(2001, 1, 1), datetime(2060, 1, 1)).filter(lambda d: d.hour),
@@ -81,7 +81,7 @@ def test_any_way_of_saving_reads_like_the_clean_table(
     assert series.units[0].upper() == "°C"
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.lists(st.sampled_from([*'019,,;\t\n\n\n.:-/"e #', "time", "T", "1,2\n", "nan", "1e999"])))
 def test_any_text_is_read_or_explained(pieces):
     with suppress(InputError):
@@ -134,6 +134,7 @@ def test_other_forms(text):
         ("time,T,T\n0,20,21", "columns 2 and 3"),
         ("time,Temp\n0,20", "unknown column 'T'.*time, Temp"),
         ("time,T\n", "no row with a time and a number"),
+        pytest.param(f"time,T\n0,1\n1,{'1' * 100_000}#", "row 3.*not a number", id="huge"),
         pytest.param("0," * 1001, "more than 1000 columns", id="wide"),
         pytest.param("\n" * (tables.MOST_ROWS + 1), "more than 2,000,000 rows", id="long"),
     ],

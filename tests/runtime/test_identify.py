@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pages import ReadPage
-from reactorloop.runtime import Command, identify, load_rig
+from reactorloop.runtime import identify, load_rig
 from support import cli, simulated, write_rig
 
 COLUMNS = ("--time", "time", "--input", "power", "--output", "temp")
@@ -55,8 +55,8 @@ def test_a_run_file_gives_its_limits_and_tags_to_the_rig():
     }
     fault = {"at": 200, "fault": "sensor-bad", "signal": "T", "lasts": 3}
     changes = {"modbus.tags": tags, "simulation.events": [fault], "actuators.heater.safe": 2}
-    script = [(0, Command("output", "heater", 40)), (500, Command("output", "heater", 10))]
-    run = simulated("heater-pi", changes, script, auto=False, duration=900)
+    changes["actuators.heater.test"] = {"steps": [[0, 40], [500, 10]]}
+    run = simulated("heater-pi", {"loops.temperature": False, "scan.period": 1} | changes)
     found = identify(run.summary.run)
     fit = found.fit
     assert (fit.gain, fit.time_constant, fit.delay, fit.offset) == pytest.approx(
@@ -64,6 +64,7 @@ def test_a_run_file_gives_its_limits_and_tags_to_the_rig():
     )
     assert found.warnings == ["Bad readings left out: 3."]
     assert "safe = 2 is copied from the run" in found.write_rig("rig.toml")[1]
+    assert load_rig("rig.toml").actuators["heater"].test is None
     assert load_rig("rig.toml").sensors["T"].trip_above == 95
     assert tomllib.loads(Path("rig.toml").read_text(encoding="utf-8"))["modbus"]["tags"] == tags
 

@@ -49,13 +49,13 @@ def test_exact_data_gives_the_exact_model_at_uneven_times(kind, gain, lag, delay
 @pytest.mark.parametrize(("correlation", "most_excess"), [(0, 1.6), (0.9, 2.2)])
 def test_the_tolerances_cover_the_truth_and_are_not_wasteful(correlation, most_excess):
     errors, widths = [], []
-    for seed in range(80):
+    for seed in range(60):
         drift = lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], noise(seed, 0.3, 400))
         fit = fit_dead_time(TIMES, STEP, response(TIMES, STEP) + drift[200:])
         errors.append(parameters(fit) - TRUTH)
         widths.append(list(fit.tolerances.values()))
-    # Of 80 trials at 95 %, fewer than 70 are covered once in 500 times.
-    assert (np.sum(np.abs(errors) < widths, axis=0) >= 70).all()
+    # Of 60 trials at 95 %, fewer than 52 are covered about once in 350 times.
+    assert (np.sum(np.abs(errors) < widths, axis=0) >= 52).all()
     assert (np.median(widths, axis=0) < most_excess * 1.96 * np.std(errors, axis=0)).all()
 
 

@@ -1,12 +1,12 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from pages import ReadPage
 from reactorloop.controllers.design.result import Chart, Curve, LoopDesign
-from reactorloop.runtime import design_report
-from reactorloop.runtime.designs import Design
+from reactorloop.runtime import design, design_report, load_rig
 from support import cli, write_rig
 
 
@@ -26,7 +26,8 @@ def test_a_missed_design_says_so_and_a_view_is_in_the_axes_own_scale():
     curves = [Curve("<i>", [1, 10], [2, np.nan])]
     chart = Chart("title", "caption", "x", "y", "log-x", curves, view=(0.1, 100, 0, 3))
     loop = LoopDesign({"mu": 1.25}, False, ["Too slow."], ["Mind <this>."], [chart])
-    page = ReadPage(design_report(Design(Path("a.design.json"), {"<b>": loop})))
+    missed = replace(design(load_rig("heater-pi")), path=Path("a.design.json"), loops={"<b>": loop})
+    page = ReadPage(design_report(missed))
     for text in ("Loop <b>: specification MISSED", "Too slow.", "Mind <this>.", "mu 1.25"):
         assert text in page.text
     layout = page.figures[0]["layout"]

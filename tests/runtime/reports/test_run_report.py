@@ -205,3 +205,12 @@ def test_open_needs_a_display_and_never_waits(monkeypatch, tmp_path):
     monkeypatch.setenv("DISPLAY", ":99")
     assert cli("report", path, "--open").stderr == ""
     assert Path("pipe").read_text().strip() == str(tmp_path / "run.html")
+
+
+def test_estimates_share_a_panel_with_the_true_state():
+    run = simulated("batch-gmc", duration=20)
+    page = ReadPage(report(run.summary.run))
+    true, estimate = (page.traces(name, figure=1) for name in ("simulated", "estimate"))
+    [line] = [trace for trace in estimate if trace["y"][-1] == run["estimate.c_A"][-1]]
+    [beside] = [trace for trace in true if trace["yaxis"] == line["yaxis"]]
+    assert beside["y"][-1] == run["true.c_A"][-1]
