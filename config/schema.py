@@ -122,6 +122,10 @@ class EstimatorSettings(Settings):
 
 class ScanSettings(Settings):
     period: PositiveDuration | None = None
+    # Asked of the system for the scan's thread, in real time only.
+    priority: Annotated[int, Field(strict=True, ge=1, le=99)] | None = None
+    cpu: Annotated[int, Field(strict=True, ge=0, le=4095)] | None = None
+    lock_memory: Annotated[bool, Field(strict=True)] = False
 
 
 class SafetySettings(Settings):

@@ -1,10 +1,17 @@
 """The runner's clocks. They count the plant's seconds from the first scan."""
 
 import asyncio
+import sys
 import time
+from collections.abc import Callable
 from typing import Protocol
 
-_LONGEST_SLEEP = 0.1  # wall seconds; a request to stop waits no longer than this
+# Wall seconds:
+_LONGEST_SLEEP = 0.1  # a request to stop waits no longer than this
+_LONGEST_HOLD = 0.0025  # of the event loop, whose other tasks wait meanwhile
+# How late an event loop's timer can be: epoll counts whole milliseconds, and Windows 16 at a time.
+_TIMER_ERROR = 0.032 if sys.platform == "win32" else _LONGEST_HOLD
+_SLEEP_ERROR = 0.001 if sys.platform == "win32" else 0.0003  # how late a thread usually wakes
 
 
 class Clock(Protocol):
@@ -20,10 +27,16 @@ class Clock(Protocol):
 
 
 class WallClock:
-    """Monotonic real time, sped up for a virtual PLC."""
+    """Monotonic real time, sped up for a virtual PLC. It is punctual in any event loop.
+
+    It waits on the loop's timer, then in the thread's finer sleep, and spins for the rest.
+    """
 
     def __init__(self, speed: float = 1.0) -> None:
         self.speed = speed
+        self.spins = True
+        self.when_idle: Callable[[], None] = lambda: None  # called when the next scan is furthest
+        self._awaited: float | None = None
         self.start()
 
     def start(self) -> None:
@@ -34,8 +47,29 @@ class WallClock:
         return (time.perf_counter() - self._origin) * self.speed
 
     async def approach(self, deadline: float) -> bool:
-        await asyncio.sleep(min((deadline - self.now()) / self.speed, _LONGEST_SLEEP))
-        return self.now() >= deadline
+        is_new, self._awaited = deadline != self._awaited, deadline
+        if is_new or self._left(deadline) > _LONGEST_SLEEP:
+            self.when_idle()
+        left = self._left(deadline)
+        if left > _TIMER_ERROR:
+            await asyncio.sleep(min(left - _TIMER_ERROR, _LONGEST_SLEEP))
+            return False
+        if not is_new:  # however little time there is, other tasks get a turn between two scans
+            if left <= _LONGEST_HOLD:
+                self._hold_until(deadline)
+                return True
+            time.sleep(min(left - _LONGEST_HOLD, _LONGEST_HOLD))  # noqa: ASYNC251
+        await asyncio.sleep(0)
+        return False
+
+    def _left(self, deadline: float) -> float:
+        return (deadline - self.now()) / self.speed
+
+    def _hold_until(self, deadline: float) -> None:
+        spin = _SLEEP_ERROR if self.spins else 0.0
+        while (left := self._left(deadline)) > 0:
+            if left > spin:
+                time.sleep(left - spin)
 
 
 class VirtualClock:

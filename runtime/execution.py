@@ -15,6 +15,7 @@ from .alarm_command import AlarmCommand, alarm_command_of
 from .clocks import Clock, VirtualClock
 from .links.contract import Link, LinkError, UnreachableError
 from .operator import Operator
+from .punctuality import punctual
 from .records.location import check_free, claim
 from .records.recorder import Recorder
 from .records.run_file import RunFile
@@ -118,7 +119,9 @@ async def execute(
         if listen:
             _listen(path, runner, channel)
         try:
-            await runner.run(first, duration)
+            # Last, so that the other threads inherit neither a priority nor a core.
+            with punctual(clock, rig.settings.scan, warn):
+                await runner.run(first, duration)
         finally:
             for event in plant_events():
                 recorder.add_event(event)
