@@ -7,7 +7,7 @@ import pytest
 from reactorloop.config.events import FAULTS
 from reactorloop.runtime import RunFile, load_rig, soak
 from reactorloop.runtime.scan import Scan
-from support import cli
+from support import cli, simulated
 
 SLOW = {"loops.temperature.period": 10, "safety.hold_for": 20, "actuators.heater.rate": 1}
 
@@ -91,3 +91,11 @@ def test_a_soak_over_real_sockets(over):
 def test_bad_options_are_explained(arguments, words):
     result = cli("soak", "heater-pi", *arguments)
     assert result.exit_code == 2 and words in result.stderr
+
+
+def test_a_frozen_thermometer_trips_a_pmma_batch_before_it_is_chilled():
+    """Unnoticed, it left the estimates and the recipe running on, and the batch later ran away."""
+    frozen = {"at": 60, "fault": "sensor-frozen", "signal": "T"}
+    run = simulated("pmma-conventional", {"simulation.events": [frozen]}, duration=200)
+    assert [(trip.time, trip.source) for trip in run.summary.trips] == [(186, "T")]
+    assert "frozen" in run.summary.trips[0].message
