@@ -4,7 +4,7 @@ import math
 import re
 
 SECONDS_IN = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 _DURATION = re.compile(rf"\s*({NUMBER})\s*([a-z]*)\s*", re.IGNORECASE)
 _HOW = 'Write seconds, or a number with ms, s, min, h or d, such as "30 min"'
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..controllers.design.identification import Fit
 from .recorded_test import RecordedTest
-from .validation import _RESERVED_NAMES
+from .validation import RESERVED_NAMES
 
 _LEAST_TOLERANCE = 0.1  # one test shows one day, and one operating point
 _SENSOR_KEYS = (
@@ -147,7 +147,7 @@ class FittedRig:
 
 def _signal_name(heading: str, otherwise: str, taken: str) -> str:
     name = "".join(c if c.isprintable() and c != "." else "_" for c in heading).strip()
-    if not name or name.isdecimal() or name in (*_RESERVED_NAMES, "lag", taken):
+    if not name or name.isdecimal() or name in (*RESERVED_NAMES, "lag", taken):
         return otherwise if otherwise != taken else f"{otherwise}_in"
     return name
 

@@ -7,7 +7,7 @@ from ..config.errors import InputError, Key, under, unknown
 from ..config.schema import RigSettings, inner_sensor
 from ..plants.model import Model
 
-_RESERVED_NAMES = (
+RESERVED_NAMES = (
     "time",
     "lateness",
     "true",
@@ -27,7 +27,7 @@ def check_signals(settings: RigSettings, model: Model) -> None:
             if not name.strip() or "." in name or not name.isprintable():
                 problem = "a name cannot be empty, or hold a dot or a control character"
                 raise InputError(problem, "Rename it.", (part, name))
-            if name in _RESERVED_NAMES or (part == "actuators" and name in settings.sensors):
+            if name in RESERVED_NAMES or (part == "actuators" and name in settings.sensors):
                 raise InputError("this name is taken", "Rename it.", (part, name))
     for name, sensor in settings.sensors.items():
         _require(sensor.signal, model.equations.outputs, "signal", ("sensors", name, "signal"))
