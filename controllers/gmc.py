@@ -13,6 +13,7 @@ from ..plants.model import Model
 from .contract import Controller, ControllerSettings, Known, LoopContext, PositiveTime, Vector
 from .gmc_reference import Reference
 from .rate_inversion import RateInversion, require_stable_inverse
+from .takeover import is_untouched
 
 # One value for all of the loop's sensors, or a list with one for each.
 _EACH = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
@@ -140,10 +141,12 @@ class Gmc(Controller):
         self._inversion = inversion
         self._channels = [_Channel(reference, period) for reference in references]
         self._slope_share = float(feedforward)
+        self._left: Vector = ()
 
     def start(self, known: Known, applied: Vector) -> None:
-        for channel in self._channels:
-            channel.integral = channel.lag = 0.0
+        if not is_untouched(self._left, applied):
+            for channel in self._channels:
+                channel.integral = channel.lag = 0.0
 
     def demand(self, known: Known) -> Vector:
         self._wanted = [
@@ -158,6 +161,7 @@ class Gmc(Controller):
         return self._demand
 
     def advance(self, applied: Vector) -> None:
+        self._left = applied
         got = self._wanted
         if not self._explicit or list(applied) != self._demand:
             got = self._inversion.rates(applied)

@@ -15,6 +15,7 @@ from .clamping import clamp
 from .contract import Controller, Known, LoopContext, Vector
 from .gain_scheduled import GainScheduledSettings, ScheduledPi
 from .reduced_model import ReducedModel
+from .takeover import is_untouched
 
 
 class GstcSettings(GainScheduledSettings):
@@ -44,11 +45,13 @@ class Gstc(Controller):
         self._law = _linearizing_law(model, settings)
         self._model = Integrator(model.x, model.u, casadi.SX(0, 1), model.rates)
         self._has_state = False
+        self._left: Vector = ()
         self._setpoint = math.nan
 
     def start(self, known: Known, applied: Vector) -> None:
         self._ensure_state(applied[0])
-        self._pi.integral = 0.0
+        if not is_untouched(self._left, applied):
+            self._pi.integral = 0.0
 
     def demand(self, known: Known) -> Vector:
         state, target = self._law.arguments
@@ -67,6 +70,7 @@ class Gstc(Controller):
         return [self._pi.demand(self._feedforward, reference - known.readings[0])]
 
     def advance(self, applied: Vector) -> None:
+        self._left = applied
         self._pi.advance(applied[0])
         self._move_model(self._feedforward)
 
