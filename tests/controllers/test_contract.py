@@ -46,7 +46,9 @@ COLD_CSTR = {
     "setpoints.T": 112.56,
     "loops.reactor.controller": GMC,
 }
-GMC_CASCADE = {
+# Without noise, a settled reading stands still.
+NEVER_FROZEN = {"sensors.T.frozen_after": "30 d", "sensors.T_j.frozen_after": "30 d"}
+GMC_CASCADE = NEVER_FROZEN | {
     CONTROLLER: GMC,
     "simulation.initial.C_i": 0,
     "estimator.initial.C_i": 0,
@@ -63,6 +65,7 @@ PMMA = {"loop": "temperature", "reachable": 30, "unreachable": -5, "settling": 4
 PLACED = {"type": "io-linearizing", "poles": [-0.004, -0.01]}
 # Without initiator nothing reacts, so a stay at a limit leaves no trace.
 INERT = {"simulation.initial.C_i": 0, "estimator.initial.C_i": 0, "simulation.noise": {}}
+INERT |= NEVER_FROZEN
 SLOW_PMMA = INERT | {"loops.temperature.period": 6}
 PLACED_PMMA = SLOW_PMMA | {f"{CONTROLLER}.poles": [-0.01, -0.02, -0.02]}
 SPLIT_PMMA = {
