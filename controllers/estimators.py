@@ -50,8 +50,11 @@ class OnlineModel:
 
     def advance(self, inputs: Vector) -> None:
         """Move one period on, with all the model's inputs held. Raises IntegrationError."""
-        for line, value in zip(self._lines, inputs, strict=True):
-            line.extend([value] * (1 if line else line.maxlen or 1))
+        for input, line in enumerate(self._lines):
+            if line:
+                line.append(inputs[input])
+            else:  # the first value has stood for ever
+                line.extend([inputs[input]] * (line.maxlen or 1))
         for seconds, places in self._stretches:
             for input, line in enumerate(self._lines):
                 self._integrator.inputs[input] = line[places[input]]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ..plants.equations import Compiled
+from .clamping import clamp
 from .contract import Controller, Known, Vector
 from .normal_form import NormalForm
 
@@ -62,7 +63,7 @@ class LinearizingLaw(Controller):
         if self._is_singular:  # the input does nothing here, so it stays
             demand = standing
         far = _FAR * (self._high - self._low)
-        self._demand = min(max(demand, self._low - far), self._high + far)
+        self._demand = clamp(demand, self._low - far, self._high + far)
         return [self._demand]
 
     def advance(self, applied: Vector) -> None:

@@ -10,6 +10,7 @@ from ..config.errors import InputError
 from ..plants.equations import Compiled, Expression, column
 from ..plants.linearization import Matrix, linearize
 from ..plants.model import Model
+from .clamping import clamp
 from .contract import LoopContext, Vector
 
 _FARTHEST = 10  # ranges beyond a limit; a gain near zero would otherwise ask for any amount
@@ -61,7 +62,7 @@ class RateInversion:
                 # The loop's own limit is the least-squares answer here.
                 low, high = self._ranges[0]
                 beyond = _FARTHEST * (high - low)
-                bounded = min(max(found[0], low - beyond), high + beyond)
+                bounded = clamp(found[0], low - beyond, high + beyond)
                 return [bounded], bounded == found[0]
             if all(
                 math.isfinite(value) and low <= value <= high

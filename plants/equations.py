@@ -66,8 +66,8 @@ class Compiled:
 
     def __call__(self, *values: Sequence[float]) -> list[float]:
         """Evaluate with new leading arguments; the others keep their values."""
-        for argument, value in zip(self.arguments, values, strict=False):
-            if argument:
+        for index, value in enumerate(values):
+            if argument := self.arguments[index]:
                 argument[:] = array("d", value)
         self.evaluate()
         return self.result.tolist()

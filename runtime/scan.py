@@ -82,7 +82,9 @@ class Scan:
 
         cause = interlocks.cause(time, now, readings)
         values, statuses = readings.values, readings.statuses
-        qualities = [s.assess(time, values[i], statuses[i]) for i, s in enumerate(self.sensors)]
+        qualities = list(statuses)
+        for index, sensor in enumerate(self.sensors):
+            qualities[index] = sensor.assess(time, values[index], statuses[index])
         board = self.board
         board.observe(values, qualities)
         self.cause = cause or self._find_cause()

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ...config.errors import InputError
 from ..rig import Rig
 
 RUN_FORMAT = 1
 APPLICATION_ID = 0x524C4F50  # "RLOP", in the SQLite header
+_MOST_COLUMNS = 2000  # of a table, unless SQLite was built for more
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Column:
 
 
 def columns_of(rig: Rig, truth: Sequence[str]) -> list[Column]:
-    """Return the columns in the order in which the recorder fills them."""
+    """Return the columns in the order in which the recorder fills them. Raises InputError."""
     sensors = {name: sensor.unit for name, sensor in rig.sensors.items()}
     actuators = {name: actuator.unit for name, actuator in rig.actuators.items()}
     state_units = {name: state.unit for name, state in rig.true_model.states.items()}
@@ -32,7 +34,7 @@ def columns_of(rig: Rig, truth: Sequence[str]) -> list[Column]:
             for index, (signal, unit) in enumerate(units.items())
         ]
 
-    return [
+    columns = [
         Column("scan.tick", "tick", exported=False),
         Column("time", "time", "s"),
         *each(sensors, "{}", "reading"),
@@ -55,6 +57,10 @@ def columns_of(rig: Rig, truth: Sequence[str]) -> list[Column]:
         Column("scan.write_failure", "write_failure", exported=False),
         *each({name: state_units.get(name, "") for name in truth}, "true.{}", "true"),
     ]
+    if len(columns) > _MOST_COLUMNS:
+        problem = f"the rig needs {len(columns)} columns, and a run file holds {_MOST_COLUMNS}"
+        raise InputError(problem, "Split it into rigs with fewer sensors and actuators.")
+    return columns
 
 
 def schema(columns: Sequence[Column]) -> str:

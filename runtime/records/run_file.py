@@ -18,6 +18,8 @@ from ..signals import GOOD, Command, Event
 from .layout import RUN_FORMAT, Column
 from .location import is_run_file
 
+_SENSORS_A_PASS = 400  # over the samples; each takes four of a query's 2000 columns
+
 
 class RunFile:
     """An open run file. `run["T"]` is a column as an array. Raises InputError if it is damaged."""
@@ -101,20 +103,32 @@ class RunFile:
         They are of the true value where the plant was simulated, and else of the good readings.
         A scan counts for its own period, and for those missed before it.
         """
-        figures = {}
-        for name in self.settings.setpoints:
-            true = f"true.{self.settings.sensors[name].signal}"
-            value = self._stored(true if true in self.columns else name)
-            good = "1" if true in self.columns else f"{self._stored(f'{name}.quality')} = '{GOOD}'"
-            [(weight, absolute, square, largest)] = self._query(
-                "SELECT sum(w), sum(w * e), sum(w * e * e), max(e) FROM ("
-                f"SELECT 1 + missed AS w, abs({self._stored(f'{name}.setpoint')} - {value}) AS e "
-                f"FROM samples WHERE {good}) WHERE e IS NOT NULL"
+        names, figures = list(self.settings.setpoints), {}
+        for first in range(0, len(names), _SENSORS_A_PASS):
+            some = names[first : first + _SENSORS_A_PASS]
+            errors = ", ".join(f"{self._error_of(name)} AS e{n}" for n, name in enumerate(some))
+            sums = ", ".join(
+                f"sum(w * (e{n} IS NOT NULL)), sum(w * e{n}), sum(w * e{n} * e{n}), max(e{n})"
+                for n in range(len(some))
             )
-            if weight:
-                iae, rms = absolute * self.period, math.sqrt(square / weight)
-                figures[name] = {"iae": iae, "rms": rms, "max_error": largest}
+            # The LIMIT keeps SQLite from working out an error again for each use of it.
+            [found] = self._query(
+                f"SELECT {sums} FROM (SELECT 1 + missed AS w, {errors} FROM samples LIMIT -1)"
+            )
+            for n, name in enumerate(some):
+                weight, absolute, square, largest = found[4 * n : 4 * n + 4]
+                if weight:
+                    iae, rms = absolute * self.period, math.sqrt(square / weight)
+                    figures[name] = {"iae": iae, "rms": rms, "max_error": largest}
         return figures
+
+    def _error_of(self, sensor: str) -> str:
+        """Return SQL for the size of a sensor's error, which is NULL where it is not known."""
+        setpoint = self._stored(f"{sensor}.setpoint")
+        if (true := f"true.{self.settings.sensors[sensor].signal}") in self.columns:
+            return f"abs({setpoint} - {self._stored(true)})"
+        good = f"{self._stored(f'{sensor}.quality')} = '{GOOD}'"
+        return f"CASE WHEN {good} THEN abs({setpoint} - {self._stored(sensor)}) END"
 
     def _stored(self, name: str) -> str:
         if name not in self.columns:
