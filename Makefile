@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := config plants controllers runtime
+BENCHMARKS := punctuality protocol_speed start_up scan_cost controller_cost design_speed \
+	sweep_speed scaling drift
 
 .PHONY: demo test lint bench soak quality
 
@@ -9,7 +11,9 @@ demo: .venv/installed
 	$(BIN)/reactorloop hil cstr-gstc --over modbus --speed 200 --out runs/demo-modbus.sqlite --overwrite
 	$(BIN)/reactorloop report runs/demo-sim.sqlite runs/demo-modbus.sqlite --out runs/demo.html --open
 
+# The tests start many processes, which would each compile the source where Python may not cache it.
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q $(SOURCES)
 	$(BIN)/pytest -n 2
 
 # mypy cannot follow the package-dir mapping, so it reads the source through links.
@@ -20,8 +24,13 @@ lint: .venv/installed-dev
 	for folder in $(SOURCES); do ln -sfn ../../../$$folder .venv/typecheck/reactorloop/$$folder; done
 	$(BIN)/mypy
 
-bench: .venv/installed-dev
-	$(BIN)/python benchmarks/scan_cost.py
+# Every script runs, even after one has missed a target. `make bench BENCHMARKS=drift` runs one.
+bench: .venv-bench/installed
+	@missed=; for name in $(BENCHMARKS); do \
+		printf '\n== %s\n' $$name; \
+		.venv-bench/bin/python benchmarks/$$name.py || missed="$$missed $$name"; \
+	done; \
+	test -z "$$missed" || { printf '\nMissed a target, or failed:%s\n' "$$missed"; exit 1; }
 
 soak: $(addprefix soak-,cstr-mu pmma-mu batch-gmc heater-smith cstr-gstc)
 
@@ -41,3 +50,9 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
 	touch $@ .venv/installed
+
+# Apart from .venv, so that the peers' dependencies never stand in for the project's own.
+.venv-bench/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[bench]"
+	touch $@
