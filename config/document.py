@@ -135,7 +135,9 @@ class Document:
             ],
             "actuators": [("simulation", "initial")],
         }
-        for path in dependents.get(str(removed[0]), []):
+        if removed[0] not in dependents:
+            return
+        for path in (*dependents[str(removed[0])], ("modbus", "tags"), ("opcua", "tags")):
             table: Any = self.table
             for part in path:
                 table = table.get(part) if isinstance(table, dict) else None

@@ -117,6 +117,12 @@ def test_false_removes_what_was_inherited():
     assert rig.sensors["c_B"].valid[1] == float("inf")
 
 
+def test_a_removed_sensor_takes_its_tag_with_it():
+    tags = {name: f"ns=2;s={name}" for name in ("c_B", "T", "F", "Q_K")}
+    rig = load_rig("cstr-pi", {"opcua.tags": tags, "loops.temperature": False, "sensors.T": False})
+    assert list(rig.settings.opcua.tags) == ["c_B", "F", "Q_K"]
+
+
 def test_set_changes_a_single_key_anywhere():
     assignments = [
         "loops.temperature.controller.gain=3",
