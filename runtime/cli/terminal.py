@@ -90,7 +90,7 @@ def _display(rig: Rig, duration: float | None, operator: Operator, done: threadi
         if console.is_terminal:
             live.start()
         try:
-            finished = False
+            finished, drawn = False, ""
             while not finished:
                 finished = done.wait(_REFRESH)
                 _print_events(console, operator)
@@ -98,7 +98,9 @@ def _display(rig: Rig, duration: float | None, operator: Operator, done: threadi
                     continue
                 line = _progress(rig, duration, status)
                 if console.is_terminal:
-                    live.update(Text(line), refresh=True)
+                    # Drawing costs more than a scan.
+                    live.update(Text(line), refresh=line != drawn)
+                    drawn = line
                 elif time.monotonic() >= next_line:
                     console.print(line, soft_wrap=True)
                     interval = min(2 * interval, 600.0)
