@@ -4,16 +4,17 @@ Needs the extra `bench`. Exits with 1 if a target is missed.
 """
 
 import argparse
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import dkpy
 import numpy as np
+from measuring import interleaved, ratios, row, seconds_of
 
 from reactorloop.controllers.design.dk_iteration import dk_iteration
 from reactorloop.controllers.design.hinf import GeneralizedPlant
@@ -22,7 +23,6 @@ from reactorloop.controllers.design.structure import Block
 COLUMN = dkpy.example_skogestad2006_p325()
 FREQUENCIES = np.logspace(-3, 3, 61)
 FIT_ORDER, REFITS = 4, 3
-MOST_MU, MOST_RATIO, MOST_DESIGN_SECONDS = 1.04, 1 / 20, 30.0
 
 
 def column_by_reactorloop() -> float:
@@ -39,21 +39,25 @@ def column_by_dkpy() -> float:
     return iteration.synthesize(COLUMN["P"], COLUMN["n_y"], COLUMN["n_u"], FREQUENCIES, blocks)[2]
 
 
-def timed(work: Callable[[], object]) -> tuple[float, object]:
+def timed(design: Callable[[], float]) -> tuple[float, float]:
     start = time.perf_counter()
-    result = work()
-    return time.perf_counter() - start, result
+    mu = design()
+    return time.perf_counter() - start, mu
 
 
 def compare_on_column(rounds: int) -> bool:
-    runs = [(timed(column_by_reactorloop), timed(column_by_dkpy)) for _ in range(rounds)]
-    medians = []
-    for name, own in zip(("reactorloop", "dkpy"), zip(*runs, strict=True), strict=True):
-        medians.append(statistics.median(seconds for seconds, _ in own))
-        print(f"distillation column, {name}: mu {own[0][1]:.4f} in {medians[-1]:.2f} s")
-    ratio = medians[0] / medians[1]
-    print(f"ratio of times: 1/{1 / ratio:.0f} (target: at most 1/{1 / MOST_RATIO:.0f})")
-    return ratio <= MOST_RATIO and runs[0][0][1] <= MOST_MU
+    sides = {"reactorloop": column_by_reactorloop, "dkpy": column_by_dkpy}
+    seconds, mu = {}, {}
+    for name, runs in interleaved({n: partial(timed, s) for n, s in sides.items()}, rounds).items():
+        seconds[name], mu[name] = zip(*runs, strict=True)
+        row(f"D-K on the distillation column, {name}: μ {mu[name][0]:.4f}", seconds[name], "s")
+    faster = ratios(seconds["dkpy"], seconds["reactorloop"])
+    return all(
+        [
+            row("  faster than dkpy", faster, "×", at_least=20),
+            row("  μ over dkpy's", ratios(mu["reactorloop"], mu["dkpy"]), "×", at_most=1),
+        ]
+    )
 
 
 def time_design_command(rounds: int) -> bool:
@@ -62,12 +66,9 @@ def time_design_command(rounds: int) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         rig = Path(folder, "cstr-mu-copy.toml")
         rig.write_text('format = 1\nextends = "cstr-mu"\n', encoding="utf-8")
-        seconds = statistics.median(
-            timed(lambda: subprocess.run([*command, rig], check=True, capture_output=True))[0]
-            for _ in range(rounds)
-        )
-    print(f"design cstr-mu: {seconds:.1f} s (target: under {MOST_DESIGN_SECONDS:.0f} s)")
-    return seconds < MOST_DESIGN_SECONDS
+        run = partial(subprocess.run, [*command, rig], check=True, capture_output=True)
+        seconds = [seconds_of(run) for _ in range(rounds)]
+    return row("reactorloop design cstr-mu", seconds, "s", at_most=30)
 
 
 if __name__ == "__main__":

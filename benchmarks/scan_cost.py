@@ -1,16 +1,27 @@
-"""The cost of a simulated CSTR scan, beside one python-control step of the plant alone."""
+"""The cost of a simulated CSTR scan beside one step of the plant alone, and of many loops.
 
+Needs the extra `bench`. Exits with 1 if a target is missed.
+"""
+
+import argparse
 import math
-import statistics
+import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import control
+import numpy as np
+from cstr_peers import HOUR, simulator_of
+from measuring import interleaved, ratios, row, seconds_of
 
-from reactorloop.runtime import load_rig, simulate
+from reactorloop.plants import Model, Variable
+from reactorloop.runtime import Rig, RunFile, load_rig, simulate
 
-ROUNDS, PEER_STEPS, SCANS = 7, 500, 43_200
+SCANS, PEER_STEPS = 21_600, 1_500
+LOOP_TURNS = 100_000  # scans times loops, so that both sizes run about as long
 
 
 def cstr(_time, x, u, _parameters):
@@ -28,39 +39,120 @@ def cstr(_time, x, u, _parameters):
     ]
 
 
-def python_control_step():
-    plant = control.nlsys(cstr, inputs=2, states=4)
-    state = [1.2348, 0.9, 134.14, 128.95]
+def python_control_steps(rig: Rig, inputs: np.ndarray) -> tuple[float, np.ndarray]:
+    """It keeps its default tolerance, which is a million times looser than reactorloop's."""
+    plant, state = control.nlsys(cstr, inputs=2, states=4), rig.model.start_state
+    span, held = np.array([0, rig.period / HOUR]), [np.c_[each, each] for each in inputs]
     start = time.perf_counter()
-    for step in range(PEER_STEPS):
-        flow = 15 + 5 * math.sin(step / 100)
-        inputs = [[flow, flow], [-4495.7, -4495.7]]
-        state = control.input_output_response(plant, [0, 1 / 3600], inputs, state).states[:, -1]
-    return (time.perf_counter() - start) / PEER_STEPS
+    for each in held:
+        state = control.input_output_response(plant, span, each, state).states[:, -1]
+    return time.perf_counter() - start, state
 
 
-def reactorloop_scan(folder):
-    # The setpoint keeps moving, so that the plant is never at rest.
-    steps = [[time, value] for n in range(24) for time, value in _step(n)]
+def do_mpc_steps(rig: Rig, inputs: np.ndarray) -> tuple[float, np.ndarray]:
+    simulator, columns = simulator_of(rig.model, rig.period), list(inputs[:, :, None])
+    start = time.perf_counter()
+    for each in columns:
+        state = simulator.make_step(each)
+    return time.perf_counter() - start, state.ravel()
+
+
+def scan_seconds(rig: Rig, scans: int, out: Path) -> float:
+    """Time whole runs, with their run file and summary. Setting up is left out, as for peers."""
+
+    def run(length: int) -> None:
+        summary = simulate(rig, duration=length * rig.period, out=out)
+        assert summary.succeeded and summary.scans == length
+
+    seconds = []
+    for length in (1, 1 + scans):
+        out.unlink(missing_ok=True)
+        seconds.append(seconds_of(partial(run, length)))
+    return (seconds[1] - seconds[0]) / scans
+
+
+def compare_with_peers(rounds: int, out: Path) -> bool:
+    # The paper's steps, over and over, so that the plant is never at rest.
+    steps = [[900 * (n + end), 0.95 if n % 2 else 0.7] for n in range(24) for end in (0, 1)]
     rig = load_rig("cstr-gstc", {"setpoints.c_B": steps})
-    start = time.perf_counter()
-    summary = simulate(rig, duration=SCANS, out=Path(folder, "run.sqlite"), overwrite=True)
-    return (time.perf_counter() - start) / summary.scans
+    with RunFile(simulate(rig, duration=PEER_STEPS + 1, out=out).run) as run:
+        inputs = np.array(list(run.rows(list(rig.actuators))))[:-1]
+        end = [run[f"true.{name}"][-1] for name in rig.model.states]
+
+    def step_seconds(peer: Callable[[Rig, np.ndarray], tuple[float, np.ndarray]]) -> float:
+        seconds, state = peer(rig, inputs)
+        np.testing.assert_allclose(state, end, rtol=1e-5)  # it has done the same work
+        return seconds / PEER_STEPS
+
+    peers = {
+        "python-control": partial(step_seconds, python_control_steps),
+        "do-mpc's simulator": partial(step_seconds, do_mpc_steps),
+    }
+    times = interleaved({"scan": partial(scan_seconds, rig, SCANS, out), **peers}, rounds)
+    row("a simulated CSTR scan: plant, GSTC, limits and record", micro(times["scan"]), "µs")
+    met = []
+    for name in peers:
+        row(f"one plant step of {name}", micro(times[name]), "µs")
+        faster = ratios(times[name], times["scan"])
+        met.append(row("  the scan is faster", faster, "×", at_least=10))
+    return all(met)
 
 
-def _step(number):
-    value = 0.95 if number % 2 else 0.7
-    return (1800 * number, value), (1800 * (number + 1), value)
+def rig_with(loops: int) -> Rig:
+    """Independent heaters, each under its own PI loop, with a setpoint that ramps."""
+    channels = range(loops)
+
+    class Heaters(Model):
+        states = {f"T{n}": Variable(20.0, "degC") for n in channels}  # noqa: RUF012
+        inputs = {f"Q{n}": Variable(0.0, "%") for n in channels}  # noqa: RUF012
+
+        def derivatives(self, x, u, p):
+            return {
+                f"T{n}": (20 + 0.7 * getattr(u, f"Q{n}") - getattr(x, f"T{n}")) / (150 + n)
+                for n in channels
+            }
+
+        def outputs(self, x, p):
+            return {name: getattr(x, name) for name in self.states}
+
+    controller = {"type": "pid", "gain": 3, "integral_time": 150}
+    loop = {"period": 1, "controller": controller}
+    return load_rig(
+        {
+            "format": 1,
+            "plant": {"model": Heaters},
+            "sensors": {f"T{n}": {"valid": [0, 200], "trip_above": 95} for n in channels},
+            "actuators": {f"Q{n}": {"range": [0, 100], "safe": 0} for n in channels},
+            "loops": {
+                f"L{n}": {"measures": [f"T{n}"], "drives": [f"Q{n}"], **loop} for n in channels
+            },
+            "setpoints": {f"T{n}": [[0, 30], [LOOP_TURNS, 60]] for n in channels},
+        }
+    )
 
 
-def main():
-    with tempfile.TemporaryDirectory() as folder:
-        pairs = [(reactorloop_scan(folder), python_control_step()) for _ in range(ROUNDS)]
-    ratios = [peer / scan for scan, peer in pairs]
-    scan, peer = (statistics.median(times) * 1e6 for times in zip(*pairs, strict=True))
-    print(f"scan {scan:.1f} us, python-control step {peer:.0f} us")
-    print(f"{statistics.median(ratios):.1f} times faster ({min(ratios):.1f} to {max(ratios):.1f})")
+def compare_sizes(rounds: int, out: Path) -> bool:
+    sides = {
+        f"{loops} loops": partial(scan_seconds, rig_with(loops), LOOP_TURNS // loops, out)
+        for loops in (10, 100)
+    }
+    times = interleaved(sides, rounds)
+    for name, seconds in times.items():
+        row(f"a simulated scan with {name}", micro(seconds), "µs")
+    return row(
+        "  100 loops over 10", ratios(times["100 loops"], times["10 loops"]), "×", at_most=11
+    )
+
+
+def micro(seconds: list[float]) -> list[float]:
+    return [1e6 * each for each in seconds]
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=9)
+    rounds = parser.parse_args().rounds
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "run.sqlite")
+        met = [compare_with_peers(rounds, out), compare_sizes(rounds, out)]
+    sys.exit(not all(met))
