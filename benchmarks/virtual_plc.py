@@ -1,5 +1,6 @@
 """The rig and the virtual PLC that the real-time benchmarks run against, on loopback."""
 
+import logging
 import subprocess
 import sys
 import tempfile
@@ -9,6 +10,9 @@ from pathlib import Path
 
 COMMAND = [sys.executable, "-m", "reactorloop.runtime.cli"]
 PROTOCOLS = {"Modbus": "modbus://127.0.0.1:0", "OPC UA": "opc.tcp://127.0.0.1:0"}
+
+# It warns of every session that is granted for less than an hour.
+logging.getLogger("asyncua").setLevel(logging.ERROR)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """The command line: thin commands over the Python API, which they import only when run."""
 
-import gc
 from collections.abc import Callable
 
 import typer
@@ -54,6 +53,4 @@ for name, command in _COMMANDS.items():
 
 
 def main() -> None:
-    # Imports make many objects and no garbage; searching them often costs a tenth of the start.
-    gc.set_threshold(20_000)
     app(prog_name="reactorloop")

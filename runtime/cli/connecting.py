@@ -1,6 +1,9 @@
 """The commands that speak to a PLC, or stand in for one."""
 
+import gc
 import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -71,6 +74,18 @@ def hil(
     finish(loaded, summary, as_json)
 
 
+@contextmanager
+def _quick_start() -> Iterator[None]:
+    """Seeking garbage among the imports costs a tenth of the start. The scan sets its own pace."""
+    before = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
+@_quick_start()
 def run(
     rig: RigArgument,
     connect: Annotated[str, typer.Option(metavar="URL", help="The PLC.")],
