@@ -5,7 +5,7 @@ import inspect
 import os
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
@@ -101,6 +101,17 @@ def explained(error: BaseException, owner: type) -> UserCodeError:
 def mistake(owner: type, part: str, problem: str, remedy: str) -> UserCodeError:
     """Return the error for something wrong with a class's method or attribute."""
     return UserCodeError(problem, remedy, file=place_of(owner, part))
+
+
+def check_arguments(owner: type, method: str, names: Sequence[str]) -> None:
+    """Raise a UserCodeError if a method of the class cannot be called with these."""
+    found = inspect.getattr_static(owner, method, None)
+    try:
+        if inspect.isfunction(found):
+            inspect.signature(found).bind("self", *names)
+    except TypeError:
+        remedy = f"Write `def {method}(self, {', '.join(names)})`."
+        raise mistake(owner, method, f"`{method}` takes other arguments", remedy) from None
 
 
 def place_of(owner: type, part: str = "") -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..config.durations import to_seconds
 from ..config.errors import InputError, unknown
-from ..config.user_code import at_the_users_line, explained, mistake
+from ..config.user_code import at_the_users_line, check_arguments, explained, mistake
 from .contract import Controller, ControllerSettings, Known, LoopContext, Vector
 
 _METHODS = {"start": ("known", "applied"), "demand": ("known",), "advance": ("applied",)}
@@ -31,11 +31,8 @@ class UserSettings(ControllerSettings):
             found = inspect.getattr_static(law, method, None)
             if found is None or getattr(found, "__isabstractmethod__", False):
                 raise mistake(law, "", f"{law.__name__} has no method `{method}`", remedy)
-            try:
-                if inspect.isfunction(found):
-                    inspect.signature(found).bind("self", *names)
-            except TypeError:
-                raise mistake(law, method, f"`{method}` takes other arguments", remedy) from None
+            check_arguments(law, method, names)
+        check_arguments(law, "coast", ["applied"])  # or it would fail at the first pause
         given = {key: value for key, value in table.items() if key != "type"}
         return cls(type=table["type"], law=law, arguments=_arguments(law, given))
 

@@ -1,9 +1,11 @@
 """Checks a user's model as it is traced, so that each mistake is shown at the user's line."""
 
+import inspect
 import math
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from difflib import get_close_matches
 from functools import cache, cached_property
 from typing import Any
 
@@ -11,11 +13,13 @@ import casadi
 
 from ..config.durations import SECONDS_IN
 from ..config.errors import InputError, unknown
-from ..config.user_code import UserCodeError, at_the_users_line, explained, mistake
+from ..config.user_code import UserCodeError, at_the_users_line, check_arguments, explained, mistake
 from .equations import Compiled, Equations
 from .model import Model, Names, Parameter, Variable
 
 _tracing = threading.RLock()
+_METHODS = ("derivatives", "combine", "split", "outputs", "derived", "linearizing_outputs")
+_OPTIONAL = ("time_unit", "delays", "combined_inputs")  # misspelt, their defaults would apply
 _MISUSES = {
     "__float__": InputError(
         "a symbol is used as a number, which would give NaN",
@@ -36,6 +40,8 @@ def checked_model(given: type) -> type[Model]:
         raise mistake(given, "", f"{given.__name__} is no Model", remedy)
     for method in sorted(given.__abstractmethods__):
         raise mistake(given, "", f"{given.__name__} has no method `{method}`", "Add it.")
+    _check_members(given)
+    _allow_numpy()
 
     class Checked(given):  # type: ignore[misc]
         def __init__(self, parameters: Mapping[str, object] | None = None) -> None:
@@ -57,6 +63,7 @@ def checked_model(given: type) -> type[Model]:
                 except (Exception, SystemExit) as error:
                     raise explained(error, given) from None
 
+    Checked.__name__ = given.__name__  # for Python's own messages
     return Checked
 
 
@@ -79,6 +86,30 @@ def written_out(model: Model) -> str:
     equations = model.equations
     declared = model.states, model.inputs, model.values, model.delays, model.combined_inputs
     return repr((declared, equations.rates, equations.outputs, equations.linearizing_outputs))
+
+
+def _check_members(given: type) -> None:
+    for name in dir(given):
+        member, ours = getattr(given, name, None), getattr(Model, name, None)
+        if member is ours or name.startswith("_"):
+            continue
+        if name in _METHODS:
+            arguments = list(inspect.signature(ours).parameters)[1:]  # type: ignore[arg-type]
+            check_arguments(given, name, arguments)
+            continue
+        unset = [key for key in _OPTIONAL if getattr(given, key) is getattr(Model, key)]
+        if name not in _OPTIONAL and (meant := get_close_matches(name.lower(), unset, 1, 0.85)):
+            remedy = f"Did you mean `{meant[0]}`? If not, rename it."
+            raise mistake(given, name, f"a model has no `{name}` to set", remedy)
+        if inspect.isfunction(ours) and not callable(member):
+            raise mistake(given, name, f"`{name}` is a method of every Model", "Rename it.")
+
+
+def _allow_numpy() -> None:
+    """`np.exp(symbol)` gives a symbol. Since 3.8, CasADi also warns of it, at length."""
+    options = casadi.GlobalOptions
+    if hasattr(options, "getNumpyMode") and options.getNumpyMode() == 0:
+        options.setNumpyMode(-1)  # the same results, in silence
 
 
 def _declared(model: Model, given: type, part: str, kind: type) -> dict[str, Any]:
@@ -122,6 +153,10 @@ class _Symbols(Names):
             raise AttributeError(name)
         raise _MisspeltError(*unknown("name", name, vars(self)).args)
 
+    def __getitem__(self, key: object) -> Any:
+        remedy = f"Write a dot and one of: {', '.join(vars(self))}."
+        raise InputError(f"symbols go by name, not by [{key!r}]", remedy)
+
 
 class _MisspeltError(InputError, AttributeError):
     pass
@@ -135,7 +170,8 @@ def _check_formulas(model: Model, given: type) -> None:
     x, p = _Symbols(**symbols(model.states)), _Symbols(**model.values | symbols(numeric))
     u = _Symbols(**symbols([*model.inputs, *model.combined_inputs]))
     needed = {"derivatives": model.states, "combine": model.combined_inputs}
-    for method in (*needed, "split", "outputs", "derived", "linearizing_outputs"):
+    outputs: Iterable[str] = ()
+    for method in _METHODS:
         formulas = getattr(model, method)(*((x, u, p) if method in (*needed, "split") else (x, p)))
         if not isinstance(formulas, Mapping):
             remedy = 'Return a dict, such as {"T": ...}.'
@@ -147,7 +183,11 @@ def _check_formulas(model: Model, given: type) -> None:
             if name not in formulas:
                 remedy = "Add it to what is returned."
                 raise mistake(given, method, f"`{method}` gives nothing for {name!r}", remedy)
+        if method == "outputs":
+            outputs = formulas
         for name, formula in formulas.items():
+            if method == "derived" and name in outputs:  # a simulated sensor would read it
+                raise mistake(given, method, f"{name!r} is an output already", "Rename it here.")
             if not (isinstance(formula, int | float) or _is_scalar(formula)):
                 problem = f"`{method}` gives {formula!r:.60} for {name!r}"
                 raise mistake(given, method, problem, "Give one number or expression.")

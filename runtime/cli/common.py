@@ -6,8 +6,10 @@ import json
 import logging
 import sys
 from collections.abc import Callable
+from contextlib import nullcontext, redirect_stdout
+from contextvars import ContextVar
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TextIO
 
 import typer
 
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from ..rig import Rig
 
 FAILED, BAD_INPUT, UNREACHABLE = 1, 2, 3
+_results: ContextVar[TextIO] = ContextVar("standard output")
 
 RigArgument = Annotated[str, typer.Argument(metavar="RIG", help="A rig file, or a bundled name.")]
 SetOption = Annotated[
@@ -48,7 +51,7 @@ def say(message: str) -> None:
 
 
 def print_json(result: dict[str, Any]) -> None:
-    print(json.dumps(result, indent=2, default=str))
+    print(json.dumps(result, indent=2, default=str), file=_results.get())
 
 
 def explained(command: Callable[..., None]) -> Callable[..., None]:
@@ -60,8 +63,11 @@ def explained(command: Callable[..., None]) -> Callable[..., None]:
         from ..links.contract import UnreachableError
 
         _prepare_output()
+        _results.set(sys.stdout)
         try:
-            command(*arguments, **options)
+            # A user's class may print, which must not spoil the JSON.
+            with redirect_stdout(sys.stderr) if options.get("as_json") else nullcontext():
+                command(*arguments, **options)
         except InputError as error:
             _fail(error, BAD_INPUT)
         except UnreachableError as error:

@@ -1,5 +1,6 @@
 """A user's model and controller, from files."""
 
+import json
 import math
 
 import casadi
@@ -23,6 +24,20 @@ def test_the_controller_equals_the_bundled_one():
     bundled = simulated(own_rig(), {LAW: {"type": "pid", "gain": 4, "integral_time": 60}})
     assert simulated(own_rig())["Q"] == pytest.approx(bundled["Q"], abs=1e-9)
     assert bundled["Q"].max() == 40
+
+
+def test_numpy_gives_the_same_model_and_no_warning():
+    overrides = {"plant.parameters.k": 0.01}
+    expected = simulated(own_rig(), overrides)["true.T"]
+    model = "import numpy as np\n" + MODEL.replace("exp(x.T", "np.exp(x.T")
+    assert simulated(own_rig(model), overrides)["true.T"].tolist() == expected.tolist()
+
+
+def test_what_a_class_prints_stays_out_of_the_json():
+    talkative = CONTROLLER.replace("self.bias = a", "print('taking over'); self.bias = a")
+    result = cli("sim", own_rig(controller=talkative), "--json")
+    assert json.loads(result.stdout)["scans"] == 120
+    assert "taking over" in result.stderr
 
 
 def test_a_path_starts_from_the_file_that_gave_it():
@@ -80,6 +95,14 @@ MISTAKES = [
     ("Tank(Model)", "Tanks(Model)", "has no class 'Tank'. Did you mean 'Tanks'"),
     ('"C": 50.0', '"C": "50"', "tank.py, line 6: 'C' is '50', not a number"),
     ("    inputs", "    time_unit = 'hr'\n    inputs", "line 5: `time_unit` has the unknown"),
+    ("    inputs", "    time_units = 'h'\n    inputs", "line 5: a model has no `time_units` to"),
+    ("    inputs", "    delay = {'Q': 'C'}\n    inputs", "Did you mean `delays`"),
+    ("    inputs", "    changed = 1\n    inputs", "line 5: `changed` is a method of every"),
+    ("outputs(self, x, p)", "outputs(self, x, u, p)", "line 12: `outputs` takes other arguments"),
+    ("p.UA", "self.UA", "line 10: AttributeError: 'Tank' object has no attribute 'UA'"),
+    ("x.T / 50", "x[1] / 50", "line 9: symbols go by name, not by [1]. Write a dot and one of: c"),
+    ("x.T}\n", "x.T}\n    def derived(self, x, p): return {'T': 0}", "line 14: 'T' is an output"),
+    ("    def advance", "    def coast(self): pass\n    def advance", "line 11: `coast` takes"),
     ("def advance", "def advanse", "pi.py, line 1: PI has no method `advance`"),
     ("demand(self, known)", "demand(self)", "pi.py, line 8: `demand` takes other arguments"),
     ("period / integral_time", "period / 0", "pi.py, line 3: ZeroDivisionError"),
