@@ -13,7 +13,7 @@ from reactorloop.runtime import load_rig, sweep
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=2)
     parser.add_argument("--samples", type=int, default=99, help="beside the nominal plant")
     options = parser.parse_args()
     rig = load_rig("cstr-gstc")

@@ -20,7 +20,7 @@ from ..signals import Command, Event, Readings, Sample
 from .layout import columns_of, schema
 
 _FLUSH_EVERY = 0.5  # seconds; about as much is lost if the process is killed
-_BATCH = 500
+_BATCH_VALUES = 16_000  # few enough to be still in the processor's cache when they are stored
 _MOST_WAITING = 500_000  # samples kept in memory while the disk fails; the oldest go first
 _LIBRARIES = ("reactorloop", "numpy", "scipy", "casadi", "simpy", "pymodbus", "asyncua")
 _version = cache(version)  # each look-up parses a package's metadata, and a campaign has many runs
@@ -75,6 +75,7 @@ class Recorder:
             **about,
         )
         columns = columns_of(rig, truth)
+        self._batch = _BATCH_VALUES // len(columns)
         self._unwritten["columns"] = [astuple(column) for column in columns]
         try:
             self._database = sqlite3.connect(path, check_same_thread=False)
@@ -131,7 +132,7 @@ class Recorder:
                 *(self._no_truth and (readings.truth or self._no_truth)),
             )
         )
-        if self._virtual_time and len(self._samples) >= _BATCH and not self.failure:
+        if self._virtual_time and len(self._samples) >= self._batch and not self.failure:
             self._filled_batch = True
             self._flush()
 
