@@ -41,6 +41,7 @@ class Loop:
         self._demanded = False  # in the period that is running
         self._demand: Sequence[float] | None = None  # the controller's latest, unless it is held
         self._bridge_turns = _BRIDGE_TURNS
+        self._bridging = False
         self._offsets: list[float] = []
 
     def switch(self, mode: Mode) -> None:
@@ -109,7 +110,7 @@ class Loop:
             known.estimates, known.inputs = self.outlet.model_view()
         if not self._started:
             self._controller.start(known, self.outlet.got(board.actuators.written))
-            self._started = True
+            self._started, self._bridging = True, False
         demand = self._demand = self._controller.demand(known)
         if len(demand) != self._width or not math.isfinite(sum(demand)):
             raise ArithmeticError(f"it demanded {list(demand)}")
@@ -120,12 +121,17 @@ class Loop:
         return demand
 
     def _bridge(self, values: Sequence[float]) -> list[float]:
-        share = self._bridge_turns / _BRIDGE_TURNS
-        self._bridge_turns -= 1
-        if share == 1.0:
+        if self._bridge_turns == _BRIDGE_TURNS:
             standing = self.outlet.standing()
             self._offsets = [old - new for old, new in zip(standing, values, strict=True)]
-            return standing
+            self._bridge_turns -= 1
+            # A bridge that was cut short moves at once, or a flickering sensor would stop control.
+            if not self._bridging:
+                self._bridging = True
+                return standing
+        share = self._bridge_turns / _BRIDGE_TURNS
+        self._bridge_turns -= 1
+        self._bridging = self._bridge_turns > 0
         return [new + share * offset for new, offset in zip(values, self._offsets, strict=True)]
 
     def _fail(self, error: Exception) -> None:
