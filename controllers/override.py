@@ -13,11 +13,15 @@ from .discretization import StateSpace
 
 @dataclass(frozen=True)
 class Response:
-    """y' = −decay · y + slope · u(t − delay): the steepest tangent to a step response."""
+    """y' = −decay · y + slope · u(t − delay): the steepest tangent to a step response.
+
+    Where the variable does not settle by itself, as in a batch, u also passes through `lag`.
+    """
 
     slope: float  # output per second, per unit of input; 0 if the input does nothing
     decay: float  # 1/s
     delay: float  # s
+    lag: float = 0.0  # s; only without decay
 
     @classmethod
     def of(cls, model: Model, input: str, output: str, period: float) -> "Response":
@@ -37,8 +41,14 @@ class Response:
         slope = float(slopes[steepest])
         if not slope:
             return cls(0.0, 0.0, 0.0)
-        lag = float(times[steepest] - (C @ steps[steepest].B).item() / slope)
-        return cls(slope, slope / gain if gain else 0.0, max(lag, 0.0) + model.delay(input))
+        late = max(float(times[steepest] - (C @ steps[steepest].B).item() / slope), 0.0)
+        bends = np.array([(C @ step.A @ A @ B).item() for step in steps[: steepest + 1]])
+        sharpest = int(np.argmax(bends * slope))
+        if gain or bends[sharpest] * slope <= 0:
+            return cls(slope, slope / gain if gain else 0.0, late + model.delay(input))
+        # Counted as dead time, a jacket's lag would slow the observer until a batch outruns it.
+        dead = float(np.clip(times[sharpest] - slopes[sharpest] / bends[sharpest], 0.0, late))
+        return cls(slope, 0.0, dead + model.delay(input), late - dead)
 
 
 class Override:
@@ -53,7 +63,7 @@ class Override:
         self, response: Response, bounds: tuple[float, float], period: float, time: float | None
     ) -> None:
         self._bounds = bounds
-        time = time or max(4 * period, response.delay)
+        time = time or max(4 * period, response.delay + response.lag / 16)
         self._approach = -math.expm1(-period / time)
         self._pole = math.exp(-response.decay * period)
         self._gain = response.slope * (
@@ -65,10 +75,11 @@ class Override:
 
         turns = round(response.delay / period)
         self._carry = self._pole**turns
-        self._drift_ahead = sum(self._pole**turn for turn in range(turns))
+        self._lag_turns = response.lag / period
+        self._drift_ahead = sum(self._pole**turn for turn in range(turns)) + self._lag_turns
         self._on_the_way: deque[float] = deque(maxlen=turns + 1)
         self._coming = 0.0  # what the inputs on their way will add to the variable
-        self._value = self._drift = 0.0
+        self._value = self._drift = self._arrived = 0.0
         self._tracking = self._observed = False
 
     def limit(self, demand: float, reading: float, applied: float) -> float:
@@ -76,7 +87,7 @@ class Override:
         self._ensure_history(applied)
         if not self._tracking:
             self._value = reading
-            self._drift = (1 - self._pole) * reading - self._gain * self._on_the_way[0]
+            self._drift = (1 - self._pole) * reading - self._gain * self._arrived
         surprise = reading - self._value
         self._value += self._value_gain * surprise
         self._drift += self._drift_gain * surprise
@@ -93,7 +104,8 @@ class Override:
         """Move one period on, in every mode."""
         self._ensure_history(applied)
         self._on_the_way.append(applied)
-        arrived = self._on_the_way[0]
+        lag = self._lag_turns
+        arrived = self._arrived = (self._on_the_way[0] + lag * self._arrived) / (1 + lag)
         self._coming = self._pole * self._coming + self._gain * (applied - self._carry * arrived)
         self._value = self._pole * self._value + self._gain * arrived + self._drift
         self._tracking, self._observed = self._observed, False
@@ -102,3 +114,4 @@ class Override:
         if not self._on_the_way:
             self._on_the_way.extend([applied] * (self._on_the_way.maxlen or 1))
             self._coming = self._gain * applied * self._drift_ahead
+            self._arrived = applied

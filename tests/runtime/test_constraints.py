@@ -165,6 +165,35 @@ def test_an_override_looks_past_a_dead_time(true_plant):
     assert run["T"][-1] == pytest.approx(45, abs=0.01)
 
 
+GENTLE = {
+    "loops.temperature.controller": {
+        "type": "pid",
+        "gain": 2,
+        "integral_time": "10 min",
+        "derivative_time": "100 s",
+    }
+}
+
+
+def test_an_override_holds_a_batch_through_the_lag_of_its_jacket():
+    run = simulated("pmma-conventional", GENTLE | {"sensors.T.keep_below": 58}, duration="30 min")
+    assert abs(run["true.T"][run["time"] > 600] - 58).max() < 0.3
+
+
+def test_a_bound_that_a_batch_stays_clear_of_costs_it_nothing():
+    run = simulated("pmma-conventional", GENTLE | {"sensors.T.keep_below": 63}, duration="30 min")
+    assert abs(run["true.T"][run["time"] > 600] - 60).max() < 0.2
+
+
+def test_a_reading_that_is_bad_in_every_other_scan_does_not_freeze_the_output():
+    bad = {"fault": "sensor-bad", "signal": "T", "lasts": 1}
+    events = [bad | {"at": at} for at in range(200, 1000, 2)]
+    run = simulated("heater-pi", {"simulation.events": events}, duration=1000)
+    assert not run.summary.trips
+    assert run["true.y"].max() < 51.5  # the heater, held where the flicker found it, gives 70
+    assert run["true.y"][-1] == pytest.approx(50, abs=1)
+
+
 def test_an_override_follows_an_inverse_response():
     run = simulated("cstr-gstc", {"sensors.c_B.keep_above": 0.8})
     assert run.at(2519, "c_B") == pytest.approx(0.8, abs=0.002)
