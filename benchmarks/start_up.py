@@ -74,13 +74,11 @@ def main() -> bool:
         for name, url in urls.items():
             sides[f"first scan, run over {name}"] = partial(run, url, 0)
         interleaved(sides, 1)  # to warm up
+        targets = dict.fromkeys(sides, 1.5) | {"--help": 0.3}
         for name, url in urls.items():
-            sides[f"first scan, run over {name}, after an earlier run"] = partial(run, url, 1)
+            sides[f"  {name}, with the watch of a used heartbeat"] = partial(run, url, 1)
         results = interleaved(sides, rounds)
-    met = [
-        row(name, seconds, "s", at_most=0.3 if name == "--help" else 1.5)
-        for name, seconds in results.items()
-    ]
+    met = [row(name, seconds, "s", at_most=targets.get(name)) for name, seconds in results.items()]
     return all(met)
 
 
