@@ -23,9 +23,9 @@ class Actuators:
         self.demands = list(self.safe)
 
     def take_over(self, readbacks: Sequence[float]) -> None:
-        """Begin where the actuators stand, or at the safe value where that is not known."""
+        """Begin where the actuators stand, or at the safe value where that is unknown or absurd."""
         self.written = [
-            min(max(found, low), high) if math.isfinite(found) else safe
+            min(max(found, low), high) if 2 * low - high <= found <= 2 * high - low else safe
             for found, safe, (low, high, _) in zip(readbacks, self.safe, self._limits, strict=True)
         ]
         self.demands = list(self.written)

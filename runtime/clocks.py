@@ -14,6 +14,16 @@ _TIMER_ERROR = 0.032 if sys.platform == "win32" else _LONGEST_HOLD
 _SLEEP_ERROR = 0.001 if sys.platform == "win32" else 0.0003  # how late a thread usually wakes
 
 
+def _seconds() -> float:
+    """Count on while the computer sleeps, as the PLC's watchdog does."""
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    elif sys.platform == "darwin":
+        return time.clock_gettime(time.CLOCK_MONOTONIC)
+    else:
+        return time.perf_counter()  # time.monotonic ticks only every 16 ms on Windows
+
+
 class Clock(Protocol):
     speed: float  # plant seconds in one wall second
 
@@ -40,11 +50,10 @@ class WallClock:
         self.start()
 
     def start(self) -> None:
-        # time.monotonic ticks only every 16 ms on Windows.
-        self._origin = time.perf_counter()
+        self._origin = _seconds()
 
     def now(self) -> float:
-        return (time.perf_counter() - self._origin) * self.speed
+        return (_seconds() - self._origin) * self.speed
 
     async def approach(self, deadline: float) -> bool:
         is_new, self._awaited = deadline != self._awaited, deadline

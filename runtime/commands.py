@@ -75,6 +75,8 @@ def _reset(command: Command, scan: "Scan") -> None:
         raise Refusal("no trip is latched")
     if scan.cause:
         raise Refusal(f"a cause still stands: {scan.cause[1]}")
+    if scan.actuators.written != scan.actuators.safe and not scan.shadow:
+        raise Refusal("the safe values have not been written yet")
     scan.unlatch()
 
 

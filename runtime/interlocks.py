@@ -24,9 +24,11 @@ class Interlocks:
         self._plc_heartbeat: float | None = None
         self._plc_heartbeat_at = math.inf
 
-    def heartbeat_written(self, heartbeat: int, now: float) -> None:
+    def heartbeat_sent(self, heartbeat: int, now: float) -> None:
+        # An unconfirmed count may have arrived, and to repeat it would not feed the watchdog.
         self.next_heartbeat = (heartbeat + 1) % (HEARTBEAT_LIMIT + 1)
-        self.expiry = now + self._watchdog
+        if not self.write_failure:
+            self.expiry = now + self._watchdog
 
     def cause(self, time: float, now: float, readings: Readings) -> Cause | None:
         """Take in one scan's readings, and return what calls for a trip now."""

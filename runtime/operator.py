@@ -28,6 +28,7 @@ class Operator:
 
     def __init__(self, script: Iterable[tuple[float, Command]] = ()) -> None:
         self.stopping = False
+        self.stopped_by = ""
         self.events: deque[Event] = deque(maxlen=10_000)  # pop from the left to follow the run
         self._script = deque(sorted(script, key=lambda entry: entry[0]))
         self._sent: deque[tuple[Command, Future[Event] | None]] = deque()
@@ -56,8 +57,9 @@ class Operator:
             self._answer_the_rest(self._end)
         return verdict
 
-    def stop(self) -> None:
-        """End the run after this scan, with the actuators at their safe values."""
+    def stop(self, by: str = "") -> None:
+        """End the run after this scan, with the actuators safe. Its last event says `by` what."""
+        self.stopped_by = self.stopped_by or by
         self.stopping = True
 
     @property

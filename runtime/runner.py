@@ -1,6 +1,5 @@
 """The fixed-rate runner: wait, read, scan, write, record. The same for every clock and link."""
 
-import asyncio
 import math
 from collections.abc import Callable, Iterable
 from time import time as wall_time
@@ -51,7 +50,8 @@ class Runner:
             await self._scan_until(first, duration)
             reason = "the run is complete"
             if self.operator.stopping:
-                reason = "the run was stopped"
+                by = self.operator.stopped_by
+                reason = f"the run was stopped by {by}" if by else "the run was stopped"
                 self._record_stop()
         except Exception as error:
             reason = self.failure = str(error) or type(error).__name__
@@ -80,7 +80,10 @@ class Runner:
             sample = scan.step(tick, now, readings, commands)
             failure = ""
             try:
-                if not scan.shadow:
+                if now < scan.expiry <= clock.now():
+                    # Its heartbeat would free the outputs that the PLC is holding safe.
+                    failure = "the scan ended after the watchdog's time, and was not written"
+                elif not scan.shadow:
                     await link.write(sample.outputs, sample.heartbeat, sample.alarm)
             except LinkError as error:
                 failure = str(error)
@@ -159,15 +162,15 @@ class Runner:
                 outcome = "in shadow, nothing was written"
             else:
                 alarm = scan.alarms.sounding or bool(self.failure)
-                await self._link.write(scan.actuators.safe, None, alarm)
+                await self._link.write(scan.actuators.safe, None, alarm, closing=True)
             if self._progress_due < math.inf and (status := self.operator.status):
                 time = status.sample.time
                 self._note_progress(time, held_for=self.clock.now() - time)
-        except (LinkError, SimulationError, asyncio.CancelledError) as error:
-            kind = "failure"
-            outcome = f"the safe values could not be written ({error}); check the plant"
+        except BaseException as error:
+            kind, why = "failure", str(error) or type(error).__name__
+            outcome = f"the safe values could not be written ({why}); check the plant"
             self.failure = self.failure or outcome
-            if isinstance(error, asyncio.CancelledError):
+            if not isinstance(error, LinkError | SimulationError):
                 raise
         finally:
             end = Event(self.clock.now(), kind, "runtime", f"{reason}; {outcome}")

@@ -58,6 +58,7 @@ class Scan:
 
         self._interlocks = Interlocks(rig, watchdog or rig.watchdog, self.tell)
         self._following = Following(rig.actuators, self.actuators.resolutions, self.alarms)
+        self._read_failed = False  # in the scan before
         self._tick = -1
         self._time = self._now = 0.0
         self._events: list[Event] = []
@@ -96,13 +97,18 @@ class Scan:
         for _, outlet in self.cascades:
             outlet.follow()
 
+        # After a write that may or may not have arrived, no move is known to keep to the rate.
+        unsure = bool(readings.failure or interlocks.write_failure)
         if not self.trip:
-            self._control(readings)
+            if self._read_failed or interlocks.write_failure:
+                self._notice_restart(readings.readbacks)
+            self._control(unsure)
+        self._read_failed = bool(readings.failure)
         if self.trip:
             actuators.demands = actuators.safe[:]
             outputs = actuators.safe
         else:
-            outputs = actuators.limited()
+            outputs = actuators.written[:] if unsure else actuators.limited()
 
         heartbeat = None if readings.failure or self.shadow else interlocks.next_heartbeat
         events, self._events = self._events, []
@@ -134,8 +140,8 @@ class Scan:
         self._interlocks.write_failure = failure
         if not (failure or self.shadow):
             self.actuators.written = list(sample.outputs)
-            if sample.heartbeat is not None:
-                self._interlocks.heartbeat_written(sample.heartbeat, self._now)
+        if sample.heartbeat is not None:
+            self._interlocks.heartbeat_sent(sample.heartbeat, self._now)
 
     def tell(self, kind: str, source: str, message: str) -> None:
         self._events.append(Event(self._time, kind, source, message))
@@ -224,12 +230,22 @@ class Scan:
             self.alarms.sound(command.target, str(command.value))
         return Event(self._time, "command", command.target, command.kind)
 
-    def _control(self, readings: Readings) -> None:
-        # After a write that may or may not have arrived, no move is known to keep to the rate.
-        unsure = readings.failure or self._interlocks.write_failure
-        if unsure:
-            self.actuators.hold(range(len(self.actuators.demands)))
-        elif self.tests.running and all(quality == GOOD for quality in self.board.qualities):
+    def _notice_restart(self, readbacks: Sequence[float]) -> None:
+        """Go on from the safe values where the PLC has fallen back to them during a failure."""
+        actuators, fallen = self.actuators, []
+        for index, (name, found) in enumerate(zip(self.rig.actuators, readbacks, strict=True)):
+            safe, held = actuators.safe[index], actuators.written[index]
+            is_safe = abs(found - safe) <= actuators.resolutions[index]
+            if is_safe and not self._following.is_near(index, found, held):
+                actuators.written[index] = actuators.demands[index] = safe
+                fallen.append(f"{name} at {safe:g}, not {held:g}")
+        if fallen:
+            how = "the PLC came back with safe values, as after a restart"
+            self.alarms.sound("plc", f"{how}: {'; '.join(fallen)}")
+            self.alarms.clear("plc", "the outputs go on from there, or stay there in manual")
+
+    def _control(self, unsure: bool) -> None:
+        if self.tests.running and not unsure and all(q == GOOD for q in self.board.qualities):
             self.tests.move(self._time, self.actuators.demands)
         for loop in self.loops:
             if loop.mode == "auto" and unsure:

@@ -72,6 +72,9 @@ class OutputChecker:
         if trip:
             self._demand_safety("safe", "a trip was announced", time)
         for index, value in self._arrivals.items():
+            *_, safe, step = self._limits[index]
+            if abs(value - safe) <= step and abs(readings.readbacks[index] - safe) <= step:
+                self._last[index] = safe  # it stands there already, as after a restart
             self._check_arrival(time, index, value, index in entering)
         # The write of a stalled scan arrives too late to be safe, so the PLC must ignore it.
         plant = self._plant

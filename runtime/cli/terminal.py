@@ -65,7 +65,7 @@ def _stopped_by_signals(operator: Operator) -> Iterator[None]:
     def stop(number: int, _: object) -> None:
         if operator.stopping and operator.status is None:
             raise KeyboardInterrupt  # asked twice, and nothing has been written yet
-        operator.stop()
+        operator.stop(signal.Signals(number).name)
 
     numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
     if threading.current_thread() is not threading.main_thread():

@@ -26,13 +26,17 @@ class Link(Protocol):
         """Connect, writing nothing. Raises UnreachableError, or InputError for the wrong PLC."""
 
     async def read(self) -> Readings:
-        """Read every sensor and read-back. Raises LinkError, in bounded time."""
+        """Read every sensor and read-back. Raises LinkError, in bounded time.
 
-    async def write(self, outputs: Sequence[float], heartbeat: int | None, alarm: bool) -> None:
+        At first and after a failure, what the outputs are set to stands in for the read-backs.
+        """
+
+    async def write(
+        self, outputs: Sequence[float], heartbeat: int | None, alarm: bool, closing: bool = False
+    ) -> None:
         """Write outputs and alarm once, then any heartbeat. Raises LinkError unless confirmed.
 
-        A scan withholds the heartbeat only after a failed read. Any other write without one is
-        the closing write, for which a link may take a few seconds to reconnect.
+        For the `closing` write of a run, a link may take a few seconds to reconnect.
         """
 
     async def close(self) -> None:

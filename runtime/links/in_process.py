@@ -30,7 +30,9 @@ class InProcessLink:
             await self._await_reply()
         return readings
 
-    async def write(self, outputs: Sequence[float], heartbeat: int | None, alarm: bool) -> None:
+    async def write(
+        self, outputs: Sequence[float], heartbeat: int | None, alarm: bool, closing: bool = False
+    ) -> None:
         plant, now = self._plant, self._clock.now()
         if now > plant.time:
             plant.catch_up(now)

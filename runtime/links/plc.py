@@ -80,7 +80,7 @@ class PlcLink:
         self.scanned: Names = (*rig.sensors, *inputs, *self._truth, *[tag_map.ECHO] * simulated)
         self._outputs: Names = (*rig.actuators, *[ALARM] * (ALARM in self.tags))
         self._first = True
-        self._read_failed = False  # since the last write
+        self._outputs_known = False  # until a failure, which may be a restart of the PLC
         self._starved_writes = 0
 
     async def open(self) -> None:
@@ -108,9 +108,9 @@ class PlcLink:
             ) from None
 
     async def read(self) -> Readings:
-        names, deadline, first = self.scanned, self.deadline, self._first
-        if first:
-            names, deadline = tuple(dict.fromkeys((*names, *self._rig.actuators))), self._patience
+        names, deadline = self.scanned, self._patience if self._first else self.deadline
+        if afresh := not self._outputs_known:
+            names = tuple(dict.fromkeys((*names, *self._rig.actuators)))
         try:
             if self._starved_writes > 1 and self.connection.is_up:
                 # Reads that keep costing the connection must not keep the safe values out.
@@ -120,14 +120,14 @@ class PlcLink:
                 if name in bad:  # an interlock that cannot be seen
                     raise LinkError(f"{name}: {bad[name]}")
         except LinkError as error:
-            self._read_failed = True
+            self._outputs_known = False
             self._starved_writes += isinstance(error, DeadlineError) and not self._shadow
             raise
-        self._first, self._starved_writes = False, 0
+        self._first, self._outputs_known, self._starved_writes = False, True, 0
         formats = self.channel.formats
         values = {name: formats[name].value(raw) for name, raw in zip(names, raws, strict=True)}
         readbacks = [values.get(name, math.nan) for name in self._readbacks]
-        for index, name in enumerate(self._rig.actuators if first else ()):
+        for index, name in enumerate(self._rig.actuators if afresh else ()):
             if math.isfinite(values[name]):
                 readbacks[index] = values[name]
         self.echo = values.get(tag_map.ECHO, math.nan)
@@ -140,20 +140,20 @@ class PlcLink:
             plc_heartbeat=values.get(PLC_HEARTBEAT),
         )
 
-    async def write(self, outputs: Sequence[float], heartbeat: int | None, alarm: bool) -> None:
-        closing = heartbeat is None and not self._read_failed
-        self._read_failed = False
+    async def write(
+        self, outputs: Sequence[float], heartbeat: int | None, alarm: bool, closing: bool = False
+    ) -> None:
         if self.connection.is_up:
             self._starved_writes = 0
         send = partial(self._send, (*outputs, alarm), heartbeat)
-        if not closing:
-            return await self.connection.exchange(send, self.deadline)
+        deadline = max(self.deadline, _LAST_CHANCE / 3) if closing else self.deadline
         until = time.perf_counter() + _LAST_CHANCE
         while True:
             try:
-                return await self.connection.exchange(send, max(self.deadline, _LAST_CHANCE / 3))
+                return await self.connection.exchange(send, deadline)
             except LinkError:
-                if time.perf_counter() > until:
+                self._outputs_known = False
+                if not closing or time.perf_counter() > until:
                     raise
                 await asyncio.sleep(0.05)
 

@@ -13,5 +13,7 @@ class ShadowLink(PlcLink):
     def __init__(self, rig: Rig, address: Address) -> None:
         super().__init__(rig, address, shadow=True)
 
-    async def write(self, outputs: Sequence[float], heartbeat: int | None, alarm: bool) -> None:
+    async def write(
+        self, outputs: Sequence[float], heartbeat: int | None, alarm: bool, closing: bool = False
+    ) -> None:
         raise RuntimeError("a shadow run must not write")

@@ -49,11 +49,13 @@ class HilLink(PlcLink):
             raise SimulationError(f"the virtual PLC did not echo heartbeat {self._heartbeat}")
         return readings
 
-    async def write(self, outputs: Sequence[float], heartbeat: int | None, alarm: bool) -> None:
+    async def write(
+        self, outputs: Sequence[float], heartbeat: int | None, alarm: bool, closing: bool = False
+    ) -> None:
         if self._report:
             raise SimulationError("the virtual PLC has ended")
         try:
-            await super().write(outputs, heartbeat, alarm)
+            await super().write(outputs, heartbeat, alarm, closing)
         except LinkError:
             await self._check_alive()
             raise

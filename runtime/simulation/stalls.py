@@ -31,12 +31,14 @@ class _StallingLink:
     async def read(self) -> Readings:
         return await self._link.read()
 
-    async def write(self, outputs: Sequence[float], heartbeat: int | None, alarm: bool) -> None:
+    async def write(
+        self, outputs: Sequence[float], heartbeat: int | None, alarm: bool, closing: bool = False
+    ) -> None:
         while self._stalls and self._stalls[0][0] <= self._clock.now() + SAME_INSTANT:
             until = self._clock.now() + self._stalls.popleft()[1]
             while not await self._clock.approach(until):
                 pass
-        await self._link.write(outputs, heartbeat, alarm)
+        await self._link.write(outputs, heartbeat, alarm, closing)
 
     async def close(self) -> None:
         await self._link.close()

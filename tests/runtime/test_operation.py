@@ -138,7 +138,7 @@ def test_a_simulation_calls_nobody():
 
 
 async def test_safe_says_so_when_it_does_not_reach_the_plant(monkeypatch):
-    async def broken(*_):
+    async def broken(*_, **__):
         raise LinkError("cable out")
 
     rig = rig_with()

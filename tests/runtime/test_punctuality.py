@@ -31,8 +31,9 @@ class Host:
     def __init__(self, monkeypatch, grid):
         self.time = self.turn = self.slept = self.longest_hold = 0.0
         self.turns, self.grid = 0, grid
-        module = SimpleNamespace(perf_counter=self.now, sleep=self.sleep)
+        module = SimpleNamespace(sleep=self.sleep)
         monkeypatch.setattr(clocks_module, "time", module)
+        monkeypatch.setattr(clocks_module, "_seconds", self.now)
         monkeypatch.setattr(clocks_module, "asyncio", SimpleNamespace(sleep=self.give_way))
 
     def now(self):
@@ -152,7 +153,7 @@ class Plant:
     async def read(self):
         return Readings([20.0], [GOOD], [0.0])
 
-    async def write(self, outputs, heartbeat, alarm):
+    async def write(self, outputs, heartbeat, alarm, closing=False):
         self.seen = self.seen or [self.look()]
 
 

@@ -1,6 +1,8 @@
 """The runner, on a clock that the test moves."""
 
 import asyncio
+import sys
+import time
 
 import pytest
 
@@ -8,6 +10,7 @@ from reactorloop.runtime import Operator, RunFile, UnreachableError, load_rig
 from reactorloop.runtime.clocks import WallClock
 from reactorloop.runtime.execution import execute
 from reactorloop.runtime.links.contract import LinkError
+from reactorloop.runtime.scan import Scan
 from reactorloop.runtime.signals import GOOD, Readings
 from support import Trace, simulated
 
@@ -51,7 +54,7 @@ class Wire:
             raise LinkError("cable out")
         return Readings([20.0], [GOOD], [self.writes[-1][0] if self.writes else 40.0])
 
-    async def write(self, outputs, heartbeat, alarm):
+    async def write(self, outputs, heartbeat, alarm, closing=False):
         if self.broken:
             raise LinkError("cable out")
         self.writes.append((*outputs, heartbeat))
@@ -104,12 +107,45 @@ async def test_after_a_long_outage_the_safe_values_are_written_first():
     assert run.summary.tripped
 
 
+async def test_a_scan_that_outlasts_the_watchdog_is_not_written(monkeypatch):
+    clock = LateClock()
+
+    def slow(scan, tick, *inputs, step=Scan.step):
+        clock.time += 12 * (tick == 2)
+        return step(scan, tick, *inputs)
+
+    monkeypatch.setattr(Scan, "step", slow)
+    run = await run_over(wire := Wire(), clock, duration=16)
+    assert [trip.source for trip in run.summary.trips] == ["watchdog"]
+    assert [output for output, _ in wire.writes[2:]] == [0] * 3
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there does a clock stop during sleep")
+def test_the_wall_clock_counts_the_time_that_the_computer_slept(monkeypatch):
+    clock, real = WallClock(), time.clock_gettime
+    slept = {time.CLOCK_BOOTTIME: 3600}
+    monkeypatch.setattr(time, "clock_gettime", lambda which: real(which) + slept.get(which, 0))
+    assert clock.now() >= 3600
+
+
 async def test_a_run_that_cannot_end_safely_fails_and_says_so():
     def outage(count):
         wire.broken = count > 8
 
     run = await run_over(wire := Wire(outage), LateClock())
     assert "safe values could not be written" in run.summary.failure
+
+
+async def test_a_closing_write_that_raises_is_not_recorded_as_done():
+    class Buggy(Wire):
+        async def write(self, outputs, heartbeat, alarm, closing=False):
+            if closing:
+                raise KeyError("bug")
+
+    with pytest.raises(KeyError):
+        await run_over(Buggy(), LateClock(), duration=2)
+    with RunFile("run.sqlite") as run:
+        assert "could not be written ('bug')" in list(run.events())[-1].message
 
 
 async def test_nothing_is_written_or_recorded_if_the_first_read_fails(tmp_path):
@@ -138,8 +174,8 @@ async def test_a_stop_does_not_wait_for_the_next_deadline():
     running = asyncio.create_task(run_over(wire := Wire(), WallClock(1e-6), None, operator))
     while not wire.writes:  # noqa: ASYNC110
         await asyncio.sleep(0.01)
-    operator.stop()
-    assert "stopped" in (await running).events[-1].message
+    operator.stop("SIGHUP")
+    assert "stopped by SIGHUP" in (await running).events[-1].message
 
 
 async def test_the_wall_clock_never_wakes_early():

@@ -91,7 +91,7 @@ def test_a_read_back_is_what_was_applied_unless_it_only_rounds(bench):
         assert loop.spy.calls[-2] == ("advance", applied)
 
 
-@pytest.mark.parametrize(("found", "start"), [(math.nan, 0), (130, 100)])
+@pytest.mark.parametrize(("found", "start"), [(math.nan, 0), (130, 100), (6553.5, 0)])
 def test_an_actuator_found_out_of_range_is_reported(bench, found, start):
     loop = bench(auto=False)
     assert loop.step(found=found) == start
@@ -194,13 +194,41 @@ def test_a_failing_link_trips_after_hold_for(bench, failure):
     assert loop.step() == 0
 
 
+@pytest.mark.parametrize("failure", ["lost", "unwritten"])
+def test_an_operators_output_outlasts_a_short_failure(bench, failure):
+    loop = bench({"actuators.heater.rate": 2}, auto=False)
+    loop.run(2)
+    loop.step(30, Command("output", "heater", 2), **{failure: "gone"})
+    assert loop.run(6) == [10, 8, 6, 4, 2, 2]
+
+
+def test_reset_waits_until_the_safe_values_are_written(bench):
+    loop = bench()
+    loop.run(6)
+    loop.step(30, Command("safe"), unwritten="gone")
+    assert loop.step(30, Command("reset")) == 0
+    assert "not been written" in loop.told("refused")[0]
+    assert (loop.step(30, Command("reset")), loop.sample.modes) == (0, ["manual"])
+
+
+@pytest.mark.parametrize(("auto", "outputs"), [(True, [0, 0, 10, 20]), (False, [0, 0, 0, 0])])
+def test_after_a_restart_of_the_plc_the_outputs_go_on_from_safe(bench, auto, outputs):
+    loop = bench({"actuators.heater.rate": 10}, auto)
+    loop.run(6)
+    loop.run(2, lost="refused")
+    loop.heater = 0.0
+    assert loop.run(4) == outputs
+    assert "as after a restart: heater at 0" in loop.told("alarm")[0]
+    assert loop.sample.alarm and not loop.told("trip")
+
+
 def test_the_heartbeat_advances_only_after_a_scan_that_succeeded_and_wraps(bench):
     loop, beats = bench(), []
     for options in ({}, {"lost": "gone"}, {"unwritten": "gone"}, {}, {}):
         loop.step(**options)
         beats.append(loop.sample.heartbeat)
-    assert beats == [1, None, 2, 2, 3]
-    loop.run(32764)
+    assert beats == [1, None, 2, 3, 4], "an unconfirmed count may have arrived"
+    loop.run(32763)
     assert loop.sample.heartbeat == 32767
     loop.step()
     assert loop.sample.heartbeat == 0

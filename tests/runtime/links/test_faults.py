@@ -111,6 +111,34 @@ async def test_after_a_long_outage_the_safe_values_come_first(bench, fault):
     assert trace.summary.tripped
 
 
+async def test_a_restart_shows_in_the_output_tags_and_causes_no_bump():
+    async with Device() as device, Cable(device.port) as cable:
+        bench = Bench(heater(SETTINGS), device, cable, f"modbus://127.0.0.1:{cable.port}")
+        link = link_to(bench.rig, bench.url)
+
+        async def before(time):
+            if time == 6:
+                await bench.fail("refused", link)
+                device.memory["holding"] = {0: 0, 10: 0}
+            if time == 8:
+                await bench.mend("refused", link)
+
+        trace = await scans(bench.rig, link, 12, before)
+    assert bench.outputs[5] >= 40 and bench.outputs[6:8] == [0, 0]
+    assert 0 < bench.outputs[8] < bench.outputs[9] < 40
+    assert "as after a restart" in trace.messages("alarm")[0]
+
+
+async def test_the_closing_write_waits_for_the_link_after_a_failed_read(bench, monkeypatch):
+    monkeypatch.setattr(plc, "_LAST_CHANCE", LONG)
+    async with opened(bench.rig, bench.url) as link:
+        bench.cable.refuse()
+        with pytest.raises(LinkError):
+            await link.read()
+        await asyncio.gather(link.write([0], None, False, closing=True), bench.cable.listen())
+    assert bench.outputs == [0]
+
+
 async def test_a_reset_fails_the_request_at_once_and_is_mended(bench):
     async with opened(bench.rig, bench.url) as link:
         bench.cable.replies.clear()

@@ -95,8 +95,8 @@ def test_the_runtime_cannot_tell_whether_a_failed_write_arrived(fault, got):
 
 def test_a_plc_restarts_with_safe_outputs():
     run = faulty("plc-restart", script=MOVES[:1], lasts=3)
-    # The write at 23 s only wakes it.
-    assert run["true.y"][-1] == pytest.approx(after(40, 2, 20) + after(40, 24, 59) - 21)
+    assert run["true.y"][-1] == pytest.approx(after(40, 2, 20))
+    assert "as after a restart" in run.messages("alarm")[0]
 
 
 def test_a_short_stall_only_misses_scans():
