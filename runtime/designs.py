@@ -14,6 +14,7 @@ from platformdirs import user_cache_path
 
 from ..config.errors import InputError, under, unknown
 from ..config.files import write_whole
+from ..config.shell import command_line
 from ..config.text import read_text
 from ..controllers.contract import LoopRecord
 from ..controllers.design.registry import find_designer
@@ -72,7 +73,7 @@ def stored_design(rig: Rig, file: str | os.PathLike[str] | None = None) -> Rig:
         return rig
     path = Path(file) if file else _beside(rig) or _cached(rig)
     label = rig.document.origin(()).label
-    remedy = f"Run `reactorloop design {label}`, with the same --set options."
+    remedy = f"Run `{command_line('design', label)}`, with the same --set options."
     if not path.exists():
         raise InputError(f"the design is missing: there is no {path}", remedy, file=label)
     content = _read(path)

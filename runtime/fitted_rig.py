@@ -80,7 +80,8 @@ class FittedRig:
             f"# A robust Smith predictor for the model fitted to {_toml(test.path.name)}.",
             f"# The fit's RMS residual is {fit.rms:.3g}. Times are in seconds.",
             "#\n# CONFIRM before this rig runs a real plant:",
-            *(f"# - {point}" for point in self.to_confirm()),
+            # A line end in a run file's name for a signal must not begin a key of the rig.
+            *(f"# - {' '.join(point.split())}" for point in self.to_confirm()),
             "format = 1",
             "\n[plant]",
             'model = "dead-time"  # settles at y = offset + gain × u',

@@ -1,16 +1,14 @@
 """Which plants a sweep tries, and the command that repeats one."""
 
 import json
-import os
 import random
-import shlex
-import subprocess
 from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
 from ...config.document import FROM_PYTHON
 from ...config.errors import InputError
+from ...config.shell import command_line
 from ...plants.tolerances import read_tolerances
 from ..rig import Rig
 
@@ -63,13 +61,13 @@ def command_for(rig: Rig, verb: str, overrides: Mapping[str, Any], *options: obj
     if label == FROM_PYTHON:
         return None
     kept = {key: value for key, value in document.overrides.items() if key not in overrides}
-    words = ["reactorloop", verb, label, *map(str, options)]
+    words = [verb, label, *options]
     try:
         for key, value in {**kept, **overrides}.items():
             words += ["--set", f"{key}={_toml(value)}"]
     except TypeError:
         return None
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return command_line(*words)
 
 
 def _toml(value: object) -> str:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ...config.errors import InputError
+from ...config.shell import command_line
 from .common import JsonOption, print_json, say
 from .records import OpenOption, open_page
 
@@ -57,7 +58,7 @@ def identify(
     if page:
         tell(f"Report: {page}")
     if out:
-        tell(f"Rig: {out}. Try it with: reactorloop sim {out}")
+        tell(f"Rig: {out}. Try it with: {command_line('sim', out)}")
         tell("\n  ".join(["Confirm these before it runs a real plant:", *to_confirm]))
     if as_json:
         print_json(

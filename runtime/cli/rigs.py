@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ...config.shell import command_line
 from .common import JsonOption, RigArgument, SetOption, open_rig, print_json
 from .surveying import show_tags
 
@@ -45,7 +46,7 @@ def init(
     from ...config.bundled import copy_rig
 
     copy_rig(name, file)
-    print(f"Wrote {file}. Try it with: reactorloop sim {file}")
+    print(f"Wrote {file}. Try it with: {command_line('sim', file)}")
 
 
 def check(

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ...config.shell import command_line
 from ..operator import Operator
 
 _NICENESS = 5
@@ -91,4 +92,5 @@ def _usher(
         elif answer:
             say(f"The operator page cannot start: {answer}")
         if process.wait() and not done.is_set():
-            say(f"The operator page has ended; the run goes on. For another: reactorloop ui {run}")
+            again = command_line("ui", run)
+            say(f"The operator page has ended; the run goes on. For another: {again}")

@@ -1,5 +1,7 @@
 import json
+import sqlite3
 import tomllib
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +69,23 @@ def test_a_run_file_gives_its_limits_and_tags_to_the_rig():
     assert load_rig("rig.toml").actuators["heater"].test is None
     assert load_rig("rig.toml").sensors["T"].trip_above == 95
     assert tomllib.loads(Path("rig.toml").read_text(encoding="utf-8"))["modbus"]["tags"] == tags
+
+
+def test_a_name_in_a_run_file_cannot_add_keys_to_the_rig():
+    run = simulated("heater-pi", {"actuators.heater.test": {"steps": [[60, 40]]}}).summary.run
+    with closing(sqlite3.connect(run)) as database, database:
+        [(text,)] = database.execute("SELECT json FROM about WHERE key = 'rig'")
+        rig = json.loads(text)
+        rig["sensors"]["x\nextends = 'other.toml' #"] = {}
+        database.execute("UPDATE about SET json = ? WHERE key = 'rig'", [json.dumps(rig)])
+    identify(run, output="T").write_rig("rig.toml")
+    assert "extends" not in tomllib.loads(Path("rig.toml").read_text(encoding="utf-8"))
+
+
+def test_the_suggested_command_takes_a_name_with_a_space():
+    run = simulated("heater-pi", {"actuators.heater.test": {"steps": [[60, 40]]}}).summary.run
+    said = cli("identify", run, "--out", "my oven.toml").stdout
+    assert "reactorloop sim 'my oven.toml'" in said.replace('"', "'")
 
 
 def test_a_run_with_several_signals_needs_their_names():
