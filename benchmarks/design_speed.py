@@ -73,6 +73,6 @@ def time_design_command(rounds: int) -> bool:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3, help="the median of these is shown")
+    parser.add_argument("--rounds", type=int, default=2, help="the median of these is shown")
     rounds = parser.parse_args().rounds
     sys.exit(not all([compare_on_column(rounds), time_design_command(rounds)]))
