@@ -3,10 +3,9 @@
 import math
 import os
 import random
-import shlex
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,12 +23,14 @@ from .soak_case import Case, run_case
 from .soak_checker import INVARIANTS
 from .soak_plan import JUDGED_SHARE, controlled, span
 from .soak_report import SoakSummary, SoakViolation, write_report
+from .sweep_cases import command_for
 
 FAULTS_IN_AN_EPISODE = 6
 _DAY = 86_400.0
 _MOST_SCANS = 200_000  # of a case, unless one episode has more
 _FEWEST_SCANS = 100  # of an episode
 _BAND = 0.05  # of a sensor's span
+_MOST_OFFSET = 0.25  # of a span; or a loop that never controls would set its own pass mark
 
 
 def soak(
@@ -45,13 +46,11 @@ def soak(
     keep: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    rig_arguments: Sequence[str] = (),
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> SoakSummary:
     """Soak a rig for `duration`: by default a day of virtual time, or 20 min `over` a protocol.
 
     The report goes to `out`, and the run files into the folder `keep`, if those are given.
-    `rig_arguments` name the rig in the command that repeats a violation.
     Raises InputError or CampaignError. A violation is a result, not an error.
     """
     _check_options(rig, over, speed, faults, workers, scheduler)
@@ -60,7 +59,8 @@ def soak(
     seconds = given_duration(duration if duration is not None else 1200.0 if over else _DAY)
     length = _episode_length(rig, episode)
     rig = designed(rig)
-    bands = _bands(rig, length) if seconds >= length else {}
+    offsets = _offsets(rig, length) if seconds >= length else {}
+    bands = {name: _band(span(rig, name), offset) for name, offset in offsets.items()}
     folder = None if keep is None else str(Path(keep).resolve())
     first = Case(seed, seconds, length, faults, bands, over, speed, folder, detailed=True)
     cases = _split(first, min(_DAY, _MOST_SCANS * rig.period))
@@ -68,11 +68,11 @@ def soak(
         rig, run_case, cases, workers=1 if over else workers, scheduler=scheduler, progress=progress
     )
 
-    words = ["reactorloop", "soak", *(rig_arguments or [rig.name])]
-    words += ["--episode", f"{length:.15g}"] * (episode is not None)
+    words = ["--episode", f"{length:.15g}"] * (episode is not None)
     words += ["--faults", str(faults)] * (faults != FAULTS_IN_AN_EPISODE)
     words += ["--over", over, "--speed", f"{speed:g}"] if over else []
-    summary = _summed(cases, results, words)
+    summary = _summed(rig, cases, results, words)
+    summary = replace(summary, warnings=_warnings(rig, offsets, summary.checks))
     if out is not None:
         summary = replace(summary, report=Path(out))
         write_report(Path(out), rig, summary, cases, results)
@@ -117,20 +117,36 @@ def _episode_length(rig: Rig, episode: float | str | None) -> float:
     return length
 
 
-def _bands(rig: Rig, episode: float) -> dict[str, float]:
-    """Allow a share of each span, and twice the error with which an episode without faults ends."""
+def _offsets(rig: Rig, episode: float) -> dict[str, float]:
+    """Return, by sensor, the mean error with which an episode without faults ends."""
     simulation = rig.settings.simulation.model_copy(update={"events": []})
     sound = replace(rig, settings=rig.settings.model_copy(update={"simulation": simulation}))
-    bands = {}
+    offsets = {}
     with tempfile.TemporaryDirectory() as scratch:
         summary = simulate(sound, duration=episode, out=Path(scratch, "sound.sqlite"))
         with RunFile(summary.run) as run:
             judged = run["time"] >= (1 - JUDGED_SHARE) * episode
             for name in controlled(rig):
                 errors = abs(run[f"{name}.setpoint"] - run[f"true.{rig.sensors[name].signal}"])
-                usual = float(np.mean(errors[judged])) if summary.succeeded else 0.0
-                bands[name] = _BAND * span(rig, name) + 2 * usual
-    return bands
+                offsets[name] = float(np.mean(errors[judged])) if summary.succeeded else 0.0
+    return offsets
+
+
+def _band(whole: float, offset: float) -> float:
+    return _BAND * whole + 2 * min(offset, _MOST_OFFSET * whole)
+
+
+def _warnings(rig: Rig, offsets: dict[str, float], checks: dict[str, int]) -> list[str]:
+    """Say what a soak without a violation has not shown."""
+    warnings = [
+        f"Even without faults, {name} ends {offset:.3g} off its setpoint, so recovery is judged "
+        "loosely. Look at `sim` first, or lengthen --episode."
+        for name, offset in offsets.items()
+        if offset > _BAND * span(rig, name)
+    ]
+    if unchecked := [name for name, count in checks.items() if not count]:
+        warnings.append(f"Nothing put these to the test: {', '.join(unchecked)}.")
+    return warnings
 
 
 def _split(whole: Case, longest: float) -> list[Case]:
@@ -148,7 +164,9 @@ def _split(whole: Case, longest: float) -> list[Case]:
     ]
 
 
-def _summed(cases: list[Case], results: list[dict[str, Any]], words: list[str]) -> SoakSummary:
+def _summed(
+    rig: Rig, cases: list[Case], results: list[dict[str, Any]], words: list[str]
+) -> SoakSummary:
     def total(key: str) -> int:
         return sum(result[key] for result in results)
 
@@ -159,10 +177,9 @@ def _summed(cases: list[Case], results: list[dict[str, Any]], words: list[str]) 
     for case, result in zip(cases, results, strict=True):
         if result["violation"]:
             invariant, time, message = result["violation"]
-            command = [*words, "--seed", str(case.seed), "--duration", f"{case.duration:.15g}"]
-            violations.append(
-                SoakViolation(case.seed, invariant, time, message, shlex.join(command))
-            )
+            options = [*words, "--seed", case.seed, "--duration", f"{case.duration:.15g}"]
+            command = command_for(rig, "soak", {}, *options)
+            violations.append(SoakViolation(case.seed, invariant, time, message, command))
     scans, checks = total("scans"), counts("checks")
     return SoakSummary(
         scans=scans,

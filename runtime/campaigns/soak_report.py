@@ -1,7 +1,7 @@
 """What a soak test injected, and what happened."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ class SoakViolation:
     invariant: str
     time: float  # seconds into the case
     message: str
-    command: str  # that repeats it
+    command: str | None  # repeats it; None if the rig holds what only Python can give
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class SoakSummary:
     excused: int  # episodes that tripped while calm, so that their recovery was not judged
     digests: list[str]  # of each case's recorded outputs
     violations: list[SoakViolation]
+    warnings: list[str] = field(default_factory=list)  # what the soak has not shown
     report: Path | None = None
 
     def describe(self) -> str:
@@ -67,7 +68,7 @@ def write_report(
     for violation, result in list(zip(summary.violations, failed, strict=True))[:_MOST_VIOLATIONS]:
         page.heading(f"Violation of {violation.invariant} at {describe(violation.time)}")
         page.paragraph(violation.message, "failure")
-        page.code(violation.command)
+        page.code(violation.command or f"soak(rig, seed={violation.seed}, ...)")
         _timeline(page, result["timeline"])
 
     page.heading("Invariants")
@@ -82,8 +83,8 @@ def write_report(
         note = f"Recovered means a mean error within {bands}, at the end of an episode"
         excused = f"Episodes that tripped while calm, and were not judged: {summary.excused}."
         page.paragraph(f"{note} of {describe(first.episode)}. {excused}", "note")
-    if unchecked := [name for name, count in summary.checks.items() if not count]:
-        page.paragraph(f"Nothing put these to the test: {', '.join(unchecked)}.", "warning")
+    for warning in summary.warnings:
+        page.paragraph(warning, "warning")
 
     page.heading("What was injected")
     page.table(["fault", "count"], summary.faults.items())

@@ -53,7 +53,6 @@ def soak(
             keep=keep,
             workers=workers,
             scheduler=scheduler,
-            rig_arguments=[rig, *(word for one in assignments or [] for word in ("--set", one))],
             progress=progress,
         )
     if as_json:
@@ -66,6 +65,8 @@ def soak(
             print(f"    Repeat it: {violation.command}")
         if not summary.violations:
             print("  No violation.")
+        for warning in summary.warnings:
+            print(f"  {warning}")
         print(f"Report: {summary.report}")
     if summary.violations:
         raise typer.Exit(FAILED)

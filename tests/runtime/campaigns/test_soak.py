@@ -67,6 +67,21 @@ def test_a_violation_exits_with_1_and_its_command_repeats_it(monkeypatch):
     assert violation["message"] in again.stdout and violation["command"] in again.stdout
 
 
+def test_a_loop_that_never_controls_fails_and_the_command_keeps_the_overrides():
+    reversed_action = SLOW | {"loops.temperature.controller.gain": -1}
+    [violation] = soak(load_rig("heater-pi", reversed_action), duration="8 h").violations
+    assert violation.invariant == "recovery"
+    assert violation.message in cli(*shlex.split(violation.command)[1:]).stdout
+
+
+def test_a_loose_verdict_says_so():
+    changes = ["--set", "loops.temperature.controller={type = 'pid', gain = 3}"]
+    result = cli("soak", "heater-pi", *changes, "--duration", "1 h")
+    assert result.exit_code == 0
+    assert "Even without faults, T ends 9.35 off" in result.stdout  # 29 K / (1 + 0.7 × 3)
+    assert "Nothing put these to the test: rate" in result.stdout
+
+
 @pytest.mark.parametrize("over", ["modbus", "opcua"])
 def test_a_soak_over_real_sockets(over):
     changes = {"loops.temperature.period": 0.05, "safety": {"hold_for": 0.1, "watchdog": 0.25}}
