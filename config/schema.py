@@ -26,6 +26,7 @@ class SensorSettings(Settings):
     valid: Interval = (-math.inf, math.inf)
     trip_above: Number = math.inf
     trip_below: Number = -math.inf
+    trip_runaway: Positive = math.inf  # the most rise while the loop's actuators are at their ends
     alarm_above: Number = math.inf
     alarm_below: Number = -math.inf
     alarm_deadband: Annotated[Number, Field(ge=0)] = 0.0  # how far inside a limit an alarm clears

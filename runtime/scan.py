@@ -1,5 +1,6 @@
 """The scan: time, readings and commands in; outputs and events out. No I/O, no clock."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from .interlocks import Cause, Interlocks
 from .loop import Loop
 from .outlets import link_cascades
 from .rig import Rig
+from .runaway import RunawayWatch
 from .sensors import Sensor
 from .signals import GOOD, Command, Event, Readings, Sample, scan_time
 from .step_tests import StepTests
@@ -49,6 +51,11 @@ class Scan:
         self.actuators, self.setpoints = board.actuators, board.setpoints
         self.loops = [Loop(name, rig, board) for name in rig.loops]
         self.cascades = link_cascades(self.loops)
+        self._runaways = [
+            RunawayWatch(name, rig, self.loops, board)
+            for name, sensor in rig.sensors.items()
+            if sensor.trip_runaway < math.inf
+        ]
         self.tests = StepTests(rig, self.tell)
         if resume:
             self.tests.running.clear()
@@ -203,6 +210,9 @@ class Scan:
         for sensor in self.sensors:
             if sensor.cause:
                 return sensor.name, sensor.cause + self._exhausted()
+        for watch in self._runaways:
+            if cause := watch.cause(self._time):
+                return cause[0], cause[1] + self._exhausted()
         if failure := self.board.estimator_failure:
             self.board.estimator_failure = ""  # so that the next scan tries again
             return "estimator", f"the estimator failed: {failure}"

@@ -54,13 +54,13 @@ def test_a_batch_that_the_jacket_cannot_cool_trips_and_says_why(rig):
     corner = {"simulation.parameters": {"alpha_1": 2e-3, "k_p_factor": 1.2}}
     run = simulated(rig, corner, duration=6000)
     (trip,) = [event for event in run.events if event.kind == "trip"]
-    assert (trip.source, "above its trip limit of 75" in trip.message) == ("T", True)
+    assert (trip.source, "T runs away from" in trip.message) == ("T", True)
     assert "coolant was already at its highest" in trip.message
     assert "above its alarm limit" in run.messages("alarm")[0]
 
     # The controller is not to blame: it had the water fully on well before.
     time = run["time"]
-    assert run["coolant"][(trip.time - 200 < time) & (time < trip.time)].mean() > 1.5
+    assert run["coolant"][(trip.time - 60 < time) & (time < trip.time)].mean() > 1.5
     after = time >= trip.time
     assert set(run["temperature.mode"][after]) == {"safe"}
     assert (set(run["heater"][after]), set(run["coolant"][after])) == ({0}, {1.53})

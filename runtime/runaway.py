@@ -1,0 +1,58 @@
+"""Notices a reading that keeps rising although its loop has nothing left to give."""
+
+import math
+from collections.abc import Sequence
+
+from .board import Board
+from .interlocks import Cause
+from .loop import Loop
+from .outlets import CascadeOutlet
+from .rig import Rig
+from .signals import GOOD
+
+# An overshoot from stored heat slows down: each kelvin takes this much longer than the last.
+_SLOWING = 1.25
+
+
+class RunawayWatch:
+    """For one sensor with a `trip_runaway`. Unlike a fixed limit, it works at any setpoint."""
+
+    def __init__(self, name: str, rig: Rig, loops: Sequence[Loop], board: Board) -> None:
+        self._name, self._settings, self._board = name, rig.sensors[name], board
+        self._sensor = list(rig.sensors).index(name)
+        self._loops = [loop for loop in loops if self._sensor in loop.sensors]
+        self._ranges = [actuator.range for actuator in rig.actuators.values()]
+        self._lowest = math.inf  # since the loop ran out
+        self._passed: list[float] = []  # when it stood there, and passed each third of the rise
+
+    def cause(self, time: float) -> Cause | None:
+        board = self._board
+        if board.qualities[self._sensor] != GOOD:
+            return None
+        reading, setpoint = board.readings[self._sensor], board.setpoints.values[self._sensor]
+        if not (reading > setpoint and any(map(self._has_run_out, self._loops))):
+            self._lowest = math.inf
+            return None
+        if reading < self._lowest:
+            self._lowest, self._passed = reading, [time]
+        third = self._settings.trip_runaway / 3
+        thirds = int(min((reading - self._lowest) / third, len(self._passed) + 3))
+        if thirds < len(self._passed):
+            return None
+        self._passed += [time] * (thirds + 1 - len(self._passed))
+        if thirds < 3:
+            return None
+        before, last, now = self._passed[-3:]
+        if now - last > _SLOWING * (last - before):
+            return None
+        rise = f"from {self._lowest:.4g} to {reading:.4g} {self._settings.unit}".rstrip()
+        return self._name, f"{self._name} runs away {rise}, above its setpoint of {setpoint:.4g}"
+
+    def _has_run_out(self, loop: Loop) -> bool:
+        """A hold counts too, so that a bad reading or a lost write does not restart the watch."""
+        if loop.mode != "auto":
+            return False
+        if isinstance(loop.outlet, CascadeOutlet):
+            return self._has_run_out(loop.outlet.inner)
+        written = self._board.actuators.written
+        return all(written[index] in self._ranges[index] for index in loop.actuators)

@@ -1,0 +1,34 @@
+import pytest
+
+from reactorloop.runtime import Command
+from support import simulated
+
+WATCHED = {"sensors.T.trip_runaway": 3}
+
+
+def heated_from_outside(offsets):
+    """The room warms in steps of 1 K from 20 min on, and the heater can only switch off."""
+    events = [{"at": 1200 + 60 * n, "parameters": {"offset": o}} for n, o in enumerate(offsets)]
+    return WATCHED | {"setpoints.T": 22, "simulation.events": events}
+
+
+def test_a_rise_with_nothing_left_to_give_trips_and_says_so():
+    [trip] = simulated("heater-pi", heated_from_outside(range(23, 33))).summary.trips
+    assert trip.time == pytest.approx(1200 + 4 * 60, abs=60)
+    assert "T runs away" in trip.message and "heater was already at its lowest" in trip.message
+
+
+@pytest.mark.parametrize("offsets", [[40], [24, 25.1, 25.6, 26.1, 26.3, 26.5, 26.7, 26.9, 27.1]])
+def test_standing_above_the_setpoint_or_slowing_down_is_no_runaway(offsets):
+    assert not simulated("heater-pi", heated_from_outside(offsets)).summary.trips
+
+
+def test_an_overshoot_after_a_large_step_is_no_runaway():
+    changes = {"setpoints.T": [[0, 30], [3000, 30], [3000, 60]], "simulation.initial.T": 30}
+    assert not simulated("pmma-mu", changes, duration=6000).summary.trips
+
+
+def test_neither_is_heating_at_full_power_nor_a_rise_in_manual():
+    assert not simulated("heater-pi", WATCHED | {"setpoints.T": 85}).summary.trips
+    manual = [(0, Command("output", "heater", 100))]
+    assert not simulated("heater-pi", WATCHED, manual, auto=False).summary.trips
