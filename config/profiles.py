@@ -96,6 +96,7 @@ def parse_profile(given: object) -> Profile:
     try:
         points = _Written.parse({"points": given if listed else [[0, given]]}).points
     except InputError as error:
-        remedy = f"{error.remedy} A setpoint is a number, or [[time, value], ...]."
+        forms = 'a number, [[time, value], ...], or { file = "profile.csv" }'
+        remedy = f"{error.remedy} A setpoint is {forms}."
         raise InputError(error.problem, remedy, error.key[1:] if listed else ()) from None
     return Points(points)

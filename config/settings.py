@@ -85,6 +85,9 @@ def _explain(detail: Mapping[str, Any]) -> InputError:
         if isinstance(key[-1], int):
             return InputError("the list is too short", "Add the missing value.", key[:-1])
         return InputError("this key is required", f"Add `{key[-1]} = ...`.", key)
+    if detail["type"] == "too_long":
+        remedy = f"Give at most {detail['ctx']['max_length']} values."
+        return InputError(f"{detail['input']!r:.80} is too long", remedy, key)
     if detail["type"] == "value_error":
         cause = detail["ctx"]["error"].args[0]
         if isinstance(cause, InputError):

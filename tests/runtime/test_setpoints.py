@@ -2,7 +2,7 @@
 
 import pytest
 
-from reactorloop.runtime import load_rig
+from reactorloop.runtime import InputError, load_rig
 from reactorloop.runtime.setpoints import Setpoints
 from reactorloop.runtime.signals import GOOD, scan_time
 
@@ -38,3 +38,12 @@ def test_the_operator_acts_at_once_on_a_flat_stretch():
     assert evaluated(setpoints) == (40, 0)
     setpoints.resume()
     assert evaluated(setpoints) == (25, 0)
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [("ramp.csv", 'file = "profile.csv"'), ([[0, 21, 50]], "too long. Give at most 2 values")],
+)
+def test_a_setpoint_in_no_known_form_is_shown_the_forms(given, words):
+    with pytest.raises(InputError, match=words):
+        load_rig("heater-pi", {"setpoints.T": given})
