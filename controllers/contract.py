@@ -82,7 +82,7 @@ class Controller(ABC):
 
     @abstractmethod
     def demand(self, known: Known) -> Vector:
-        """Return the wanted values, before any limit. Raising, or NaN, trips the plant."""
+        """Return the wanted values, before any limit. NaN trips; raising ends the run too."""
 
     @abstractmethod
     def advance(self, applied: Vector) -> None:

@@ -21,6 +21,7 @@ class Board:
         self.qualities: Sequence[str] = ()
         self.estimator: OnlineModel | None = None
         self.estimator_failure = ""
+        self.crash = ""  # a controller has raised, so its state is unknown and the run must end
         self.state: Sequence[float] = rig.model.start_state  # the estimate, if there is one
         if rig.estimator:
             signals = {name: sensor.signal for name, sensor in rig.sensors.items()}

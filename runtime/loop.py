@@ -96,7 +96,7 @@ class Loop:
                 values = outlet.values_for(self._constrained_demand())
                 # The controller's own demand has been checked already.
                 if values is not self._demand and not math.isfinite(sum(values)):
-                    raise ArithmeticError(f"its demand was split into {list(values)}")
+                    raise _BadDemand(f"its demand was split into {list(values)}")
             except Exception as error:
                 self._fail(error)
                 return
@@ -113,7 +113,7 @@ class Loop:
             self._started, self._bridging = True, False
         demand = self._demand = self._controller.demand(known)
         if len(demand) != self._width or not math.isfinite(sum(demand)):
-            raise ArithmeticError(f"it demanded {list(demand)}")
+            raise _BadDemand(f"it demanded {list(demand)}")
         if self._overrides:
             demand, standing = list(demand), self.outlet.got(board.actuators.written)
             for keeper in self._overrides:
@@ -136,8 +136,14 @@ class Loop:
 
     def _fail(self, error: Exception) -> None:
         self._demand = None
-        kind = "" if isinstance(error, UserCodeError) else f"{type(error).__name__}: "
+        kind = "" if isinstance(error, UserCodeError | _BadDemand) else f"{type(error).__name__}: "
         self.cause = f"the controller of {self.name} failed: {kind}{error}"
+        if not isinstance(error, _BadDemand):
+            self._board.crash = self._board.crash or self.cause
+
+
+class _BadDemand(Exception):
+    """The controller has finished its turn, with nothing that could be written."""
 
 
 class _Keeper:

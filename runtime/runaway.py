@@ -56,3 +56,14 @@ class RunawayWatch:
             return self._has_run_out(loop.outlet.inner)
         written = self._board.actuators.written
         return all(written[index] in self._ranges[index] for index in loop.actuators)
+
+
+def exhausted(rig: Rig, loops: Sequence[Loop], written: list[float]) -> str:
+    """End a trip's message with the actuators at their limits: then the law is not to blame."""
+    limited = {index for loop in loops if loop.is_limited(written) for index in loop.actuators}
+    ends = [
+        f"{name} was already at its {'lowest' if written[index] == a.range[0] else 'highest'}"
+        for index, (name, a) in enumerate(rig.actuators.items())
+        if index in limited and written[index] in a.range
+    ]
+    return f"; {' and '.join(ends)}" if ends else ""

@@ -48,7 +48,7 @@ class Runner:
         reason = "the run was interrupted"
         try:
             await self._scan_until(first, duration)
-            reason = "the run is complete"
+            reason = self.failure or "the run is complete"
             if self.operator.stopping:
                 by = self.operator.stopped_by
                 reason = f"the run was stopped by {by}" if by else "the run was stopped"
@@ -102,6 +102,10 @@ class Runner:
                 operator.answer(map(self._as_written, scan.verdicts))
             if time >= self._progress_due:
                 self._note_progress(time, held_for=scan.rig.watchdog)
+
+            if scan.board.crash:
+                self.failure = scan.board.crash
+                return
 
             tick += 1
             time = scan_time(tick, period)

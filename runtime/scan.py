@@ -4,14 +4,15 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .alarms import Alarms, Following
+from .alarms import Alarms
 from .board import Board
 from .commands import obey
 from .interlocks import Cause, Interlocks
 from .loop import Loop
 from .outlets import link_cascades
+from .readbacks import Readbacks
 from .rig import Rig
-from .runaway import RunawayWatch
+from .runaway import RunawayWatch, exhausted
 from .sensors import Sensor
 from .signals import GOOD, Command, Event, Readings, Sample, scan_time
 from .step_tests import StepTests
@@ -64,7 +65,7 @@ class Scan:
         self.verdicts: list[Event] = []  # on the latest commands, one for each
 
         self._interlocks = Interlocks(rig, watchdog or rig.watchdog, self.tell)
-        self._following = Following(rig.actuators, self.actuators.resolutions, self.alarms)
+        self._readbacks = Readbacks(rig, self.actuators, self.alarms, self.tell)
         self._read_failed = False  # in the scan before
         self._tick = -1
         self._time = self._now = 0.0
@@ -83,8 +84,8 @@ class Scan:
             self._begin(readings)
         else:
             applied = actuators.applied(readings.readbacks)
-            if applied != actuators.written or not self._following.calm:
-                self._following.watch(time, readings.readbacks, actuators.written)
+            if applied != actuators.written or not self._readbacks.calm:
+                self._readbacks.watch(time, readings.readbacks)
             self._elapse(tick, applied)
         self._tick = tick
 
@@ -108,7 +109,7 @@ class Scan:
         unsure = bool(readings.failure or interlocks.write_failure)
         if not self.trip:
             if self._read_failed or interlocks.write_failure:
-                self._notice_restart(readings.readbacks)
+                self._readbacks.notice_restart(readings.readbacks)
             self._control(unsure)
         self._read_failed = bool(readings.failure)
         if self.trip:
@@ -173,15 +174,7 @@ class Scan:
         self._start_unwatched_profiles()
 
     def _begin(self, readings: Readings) -> None:
-        self.actuators.take_over(readings.readbacks)
-        starts = zip(self.rig.actuators, readings.readbacks, strict=True)
-        for index, (name, found) in enumerate(starts):
-            start = self.actuators.written[index]
-            if not abs(found - start) <= self.actuators.resolutions[index]:
-                self.tell("warning", name, f"was found at {found:g}, and starts from {start:g}")
-            elif self._assumed and not self._following.is_near(index, found, self._assumed[index]):
-                doubt = f"the estimates assume {self._assumed[index]:g} since the interruption"
-                self.tell("warning", name, f"was found at {found:g}, but {doubt}")
+        self._readbacks.take_over(readings.readbacks, self._assumed)
         self._start_unwatched_profiles()
         for loop in self.loops:
             if self._start_in_auto and self.tests.running.keys().isdisjoint(loop.actuators):
@@ -209,25 +202,16 @@ class Scan:
     def _find_cause(self) -> Cause | None:
         for sensor in self.sensors:
             if sensor.cause:
-                return sensor.name, sensor.cause + self._exhausted()
+                return sensor.name, sensor.cause + exhausted(
+                    self.rig, self.loops, self.actuators.written
+                )
         for watch in self._runaways:
             if cause := watch.cause(self._time):
-                return cause[0], cause[1] + self._exhausted()
+                return cause[0], cause[1] + exhausted(self.rig, self.loops, self.actuators.written)
         if failure := self.board.estimator_failure:
             self.board.estimator_failure = ""  # so that the next scan tries again
             return "estimator", f"the estimator failed: {failure}"
         return None
-
-    def _exhausted(self) -> str:
-        """Say which actuators had nothing left to give: then the plant is at fault, not the law."""
-        written = self.actuators.written
-        limited = {i for loop in self.loops if loop.is_limited(written) for i in loop.actuators}
-        ends = [
-            f"{name} was already at its {'lowest' if written[index] == a.range[0] else 'highest'}"
-            for index, (name, a) in enumerate(self.rig.actuators.items())
-            if index in limited and written[index] in a.range
-        ]
-        return f"; {' and '.join(ends)}" if ends else ""
 
     def _obey(self, command: Command) -> Event:
         if command.kind != "alarm":
@@ -239,20 +223,6 @@ class Scan:
         else:
             self.alarms.sound(command.target, str(command.value))
         return Event(self._time, "command", command.target, command.kind)
-
-    def _notice_restart(self, readbacks: Sequence[float]) -> None:
-        """Go on from the safe values where the PLC has fallen back to them during a failure."""
-        actuators, fallen = self.actuators, []
-        for index, (name, found) in enumerate(zip(self.rig.actuators, readbacks, strict=True)):
-            safe, held = actuators.safe[index], actuators.written[index]
-            is_safe = abs(found - safe) <= actuators.resolutions[index]
-            if is_safe and not self._following.is_near(index, found, held):
-                actuators.written[index] = actuators.demands[index] = safe
-                fallen.append(f"{name} at {safe:g}, not {held:g}")
-        if fallen:
-            how = "the PLC came back with safe values, as after a restart"
-            self.alarms.sound("plc", f"{how}: {'; '.join(fallen)}")
-            self.alarms.clear("plc", "the outputs go on from there, or stay there in manual")
 
     def _control(self, unsure: bool) -> None:
         if self.tests.running and not unsure and all(q == GOOD for q in self.board.qualities):

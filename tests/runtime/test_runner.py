@@ -6,6 +6,7 @@ import time
 
 import pytest
 
+from reactorloop.controllers.pid import Pid
 from reactorloop.runtime import Operator, RunFile, UnreachableError, load_rig
 from reactorloop.runtime.clocks import WallClock
 from reactorloop.runtime.execution import execute
@@ -167,6 +168,30 @@ async def test_a_cancellation_or_a_bug_leaves_the_plant_safe_and_the_record_whol
     assert wire.writes[-1] == (0, None)
     with RunFile("run.sqlite") as run:
         assert len(run) == 3
+
+
+async def test_a_controller_that_raises_trips_and_ends_the_run(monkeypatch):
+    def break_it(count):
+        if count == 4:
+            monkeypatch.setattr(Pid, "demand", lambda self, known: 1 / 0)
+
+    run = await run_over(wire := Wire(break_it), LateClock(), duration=None)
+    assert wire.writes[-2:] == [(0, 4), (0, None)]
+    assert run.summary.tripped and "ZeroDivisionError" in run.summary.failure
+    assert len(run["time"]) == 4
+
+
+async def test_a_step_of_the_date_changes_nothing(monkeypatch):
+    date, clock = time.time, WallClock()
+    before = clock.now()
+    monkeypatch.setattr(time, "time", lambda: date() - 86400)
+    assert before <= clock.now() < 3600
+
+    def step(count):
+        monkeypatch.setattr(time, "time", lambda: date() + 86400 * (-1) ** count)
+
+    stepped = await run_over(Wire(step), LateClock())
+    assert (stepped["time"].tolist(), stepped.summary.succeeded) == (list(range(10)), True)
 
 
 async def test_a_stop_does_not_wait_for_the_next_deadline():
