@@ -146,7 +146,7 @@ def lateness_rows(trials: dict[str, list[Trial]]) -> list[bool]:
 def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--seconds", type=float, default=3.5, help="of each side in a round")
+    parser.add_argument("--seconds", type=float, default=3.0, help="of each side in a round")
     options = parser.parse_args()
     rounds, seconds = options.rounds, options.seconds
     with (
