@@ -53,4 +53,4 @@ def test_a_long_run_shows_progress_and_a_signal_ends_it_safely(stop):
     assert "of 2400:00:00" in progress and "(set 50)" in progress
     assert process.returncode == 0
     with RunFile("run.sqlite") as run:
-        assert "stopped; wrote the safe values" in list(run.events())[-1].message
+        assert f"stopped by {stop}; wrote the safe values" in list(run.events())[-1].message
