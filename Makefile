@@ -1,8 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := config plants controllers runtime
-BENCHMARKS := punctuality protocol_speed start_up scan_cost controller_cost design_speed \
-	sweep_speed scaling drift
+BENCHMARKS := punctuality processor_use protocol_speed start_up scan_cost controller_cost \
+	design_speed sweep_speed scaling drift
 
 .PHONY: demo test lint bench soak quality
 

@@ -6,11 +6,9 @@ import statistics
 import sys
 import time
 from pathlib import Path
-from urllib.parse import urlsplit
 
-from asyncua import Client, ua
+from bare_clients import BARE_CLIENTS
 from measuring import interleaved, ratios, row
-from pymodbus.client import AsyncModbusTcpClient
 from virtual_plc import PROTOCOLS, cstr_at, scratch_folder, virtual_plc
 
 from reactorloop.runtime import Operator, load_rig, run
@@ -18,10 +16,8 @@ from reactorloop.runtime.clocks import VirtualClock, WallClock
 from reactorloop.runtime.execution import execute
 from reactorloop.runtime.links.address import parse_address
 from reactorloop.runtime.links.plc import PlcLink
-from reactorloop.runtime.links.tag_map import NAMESPACE
 
 SCANS = 400
-OUTPUTS = [14.19, -1113.5]
 RATES = (3000, 2000, 1500, 1000, 700, 500, 400, 300, 200, 150, 100, 50)
 MOST_MISSED = 0.001
 
@@ -75,37 +71,10 @@ async def whole_scans(path: Path, url: str) -> list[float]:
     return watch.microseconds()
 
 
-async def bare_pymodbus(url: str) -> list[float]:
-    watch, place = Stopwatch(), urlsplit(url)
-    async with AsyncModbusTcpClient(place.hostname, port=place.port) as client:
-        float32 = client.DATATYPE.FLOAT32
-        for beat in range(1, SCANS + 1):
-            for read in (client.read_input_registers, client.read_holding_registers):
-                client.convert_from_registers((await read(0, count=4)).registers, float32)
-            for address, words in ((0, client.convert_to_registers(OUTPUTS, float32)), (4, [beat])):
-                assert not (await client.write_registers(address, words)).isError()
-            watch.lap()
-    return watch.microseconds()
-
-
-async def bare_asyncua(url: str) -> list[float]:
+async def bare_requests(protocol: str, url: str) -> list[float]:
     watch = Stopwatch()
-    async with Client(url) as client:
-        index = await client.get_namespace_index(NAMESPACE)
-        names = ("c_B", "T", "F", "Q_K", "heartbeat")
-        nodes = [client.get_node(ua.NodeId(name, index)) for name in names]
-        kinds = [await node.read_data_type_as_variant_type() for node in nodes[2:]]
-        # `read_values` would also ask for timestamps, which a scan does without.
-        wanted = [ua.ReadValueId(node.nodeid, ua.AttributeIds.Value) for node in nodes[:4]]
-        request = ua.ReadParameters(0.0, ua.TimestampsToReturn.Neither, wanted)
-        for beat in range(1, SCANS + 1):
-            for result in await client.uaclient.read(request):
-                result.StatusCode.check()
-            variants = map(ua.Variant, [*OUTPUTS, beat], kinds)
-            values = [ua.DataValue(variant, StatusCode=None) for variant in variants]
-            await client.write_values(nodes[2:4], values[:2])
-            await client.write_values(nodes[4:], values[2:])
-            watch.lap()
+    async for _ in BARE_CLIENTS[protocol](url, SCANS):
+        watch.lap()
     return watch.microseconds()
 
 
@@ -135,11 +104,10 @@ def highest_rate(protocol: str, url: str, folder: Path, ceiling: float, seconds:
 
 
 def compare(protocol: str, folder: Path, rounds: int, seconds: float) -> bool:
-    bare = bare_pymodbus if protocol == "Modbus" else bare_asyncua
     with virtual_plc(rig := cstr_at(100, folder), protocol) as url:
         sides = {
             "whole scan": lambda: asyncio.run(whole_scans(rig, url)),
-            "bare requests": lambda: asyncio.run(bare(url)),
+            "bare requests": lambda: asyncio.run(bare_requests(protocol, url)),
         }
         interleaved(sides, 1)  # to warm up
         results = interleaved(sides, rounds)
