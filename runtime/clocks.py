@@ -11,7 +11,7 @@ _LONGEST_SLEEP = 0.1  # a request to stop waits no longer than this
 _LONGEST_HOLD = 0.0025  # of the event loop, whose other tasks wait meanwhile
 # How late an event loop's timer can be: epoll counts whole milliseconds, and Windows 16 at a time.
 _TIMER_ERROR = 0.032 if sys.platform == "win32" else _LONGEST_HOLD
-_SLEEP_ERROR = 0.001 if sys.platform == "win32" else 0.0003  # how late a thread usually wakes
+_SLEEP_ERROR = 0.001 if sys.platform == "win32" else 0.0002  # how late a thread usually wakes
 
 
 def _seconds() -> float:
