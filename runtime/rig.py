@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..config.document import Document, read_document
+from ..config.document import Document
 from ..config.errors import InputError, under
 from ..config.profile_files import inline_profile_files
 from ..config.profiles import Profile, parse_profile
+from ..config.rig_files import read_document
 from ..config.schema import ActuatorSettings, EstimatorSettings, RigSettings, SensorSettings
 from ..config.tag_checks import check_tags
 from ..controllers.contract import Controller

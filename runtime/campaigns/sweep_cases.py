@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
-from ...config.document import FROM_PYTHON
 from ...config.errors import InputError
+from ...config.rig_files import FROM_PYTHON
 from ...config.shell import command_line
 from ...plants.tolerances import read_tolerances
 from ..rig import Rig

@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from reactorloop.config.document import parse_assignment, read_document
+from reactorloop.config.document import parse_assignment
 from reactorloop.config.durations import to_seconds
 from reactorloop.config.profiles import parse_profile
+from reactorloop.config.rig_files import read_document
 from reactorloop.runtime import InputError, bundled_rigs, load_rig
 from support import write_rig
 

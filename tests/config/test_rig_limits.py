@@ -2,7 +2,7 @@
 
 import pytest
 
-from reactorloop.config.document import read_document
+from reactorloop.config.rig_files import read_document
 from reactorloop.runtime import InputError, load_rig
 from support import write_rig
 
