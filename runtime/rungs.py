@@ -4,22 +4,20 @@ import os
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any, TypeVar
 
-from ..config.durations import to_seconds
-from ..config.errors import InputError, unknown
-from ..config.tags import HEARTBEAT
+from ..config.errors import InputError
 from .clocks import VirtualClock, WallClock
 from .designs import designed, stored_design
 from .execution import Out, RunSummary, execute
-from .links.address import Protocol, parse_address
+from .links.address import parse_address
 from .links.in_process import InProcessLink
 from .links.plc import reply_timeout
 from .links.shadow import ShadowLink
 from .links.sole import SoleLink
-from .links.tag_map import tags_of
 from .operator import Operator
 from .records.location import check_free
 from .resumption import Resumption
 from .rig import Rig
+from .run_options import check_speed, given_duration, hil_protocol, simulated_duration
 from .signals import Event
 from .simulation import plc_process
 from .simulation.guarded_plant import GuardedPlant
@@ -27,8 +25,6 @@ from .simulation.plant import truth_names
 from .simulation.plc import VirtualPlc
 from .simulation.plc_server import served
 from .simulation.stalls import stalling
-
-_FASTEST = 10_000
 
 Result = TypeVar("Result")
 
@@ -170,7 +166,7 @@ async def serve_plc(
     `ready` gets the URLs, with a free port in place of each 0, and `tell` the plant's events.
     Raises InputError, or SimulationError if the plant cannot go on.
     """
-    _check_speed(speed)
+    check_speed(speed)
     addresses = [
         parse_address(url, "--serve") for url in ([urls] if isinstance(urls, str) else urls)
     ]
@@ -179,51 +175,6 @@ async def serve_plc(
         plc.start()
         ready([str(address) for address in listening])
         await plc.run()
-
-
-def hil_protocol(rig: Rig, over: str, speed: float, lockstep: bool) -> Protocol:
-    """Return the protocol. Raises InputError if `hil` cannot take these options."""
-    if over not in ("modbus", "opcua"):
-        raise unknown("protocol", over, ("modbus", "opcua"), ("--over",))
-    protocol: Protocol = "modbus" if over == "modbus" else "opcua"
-    _check_speed(speed)
-    if lockstep and speed != 1:
-        raise InputError("does not go with --lockstep", "Give one of the two.", ("--speed",))
-    if lockstep and HEARTBEAT not in tags_of(rig, protocol, virtual=False):
-        with rig.document.blamed():
-            raise InputError("lockstep needs this tag", "Add it.", (protocol, "tags", HEARTBEAT))
-    for index, event in enumerate(rig.settings.simulation.events):
-        if lockstep and event.strikes in ("link", "host"):
-            with rig.document.blamed():
-                problem = f"{event.fault} needs time to pass, and in lockstep only a scan moves it"
-                remedy = "Give --speed in place of --lockstep."
-                raise InputError(problem, remedy, ("simulation", "events", index, "fault"))
-    return protocol
-
-
-def _check_speed(speed: float) -> None:
-    if not 0 < speed <= _FASTEST:
-        remedy = f"Give a number above 0, up to {_FASTEST}."
-        raise InputError(f"{speed:g} is no speed for a plant", remedy, ("--speed",))
-
-
-def given_duration(duration: float | str) -> float:
-    try:
-        if seconds := to_seconds(duration):
-            return seconds
-    except ValueError as error:
-        raise InputError(str(error), key=("--duration",)) from None
-    raise InputError("is zero", 'Give a time such as "30 min".', ("--duration",))
-
-
-def simulated_duration(rig: Rig, duration: float | str | None) -> float:
-    if duration is not None:
-        return given_duration(duration)
-    if rig.settings.simulation.duration is None:
-        with rig.document.blamed():
-            remedy = "Add it, or give --duration."
-            raise InputError("a simulation needs a duration", remedy, ("simulation", "duration"))
-    return rig.settings.simulation.duration
 
 
 def without_waiting(run: Coroutine[Any, Any, Result]) -> Result:

@@ -17,7 +17,8 @@ from ..designs import designed
 from ..records.run_file import RunFile
 from ..reports.page import check_replaceable
 from ..rig import Rig
-from ..rungs import given_duration, hil_protocol, simulate
+from ..run_options import given_duration, hil_protocol
+from ..rungs import simulate
 from .campaign import check_workers, run_cases
 from .soak_case import Case, run_case
 from .soak_checker import INVARIANTS

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..rig import Rig
-from ..rungs import simulated_duration
+from ..run_options import simulated_duration
 from ..signals import Event
 from .campaign import run_cases
 from .sweep_cases import as_overrides, command_for, corners, latin_hypercube, parameter_ranges

@@ -47,14 +47,14 @@ def hil(
     """Run against the simulated plant behind a virtual PLC."""
     import asyncio
 
-    from .. import rungs
+    from .. import run_options, rungs
     from ..designs import designed
     from ..links.tag_map import describe_map
     from .terminal import attended, finish
 
     loaded = open_rig(rig, assignments)
-    protocol = rungs.hil_protocol(loaded, over, speed, lockstep)
-    seconds = rungs.simulated_duration(loaded, duration)
+    protocol = run_options.hil_protocol(loaded, over, speed, lockstep)
+    seconds = run_options.simulated_duration(loaded, duration)
     loaded = designed(loaded)
     say(describe_map(loaded, protocol))
     with attended(loaded, seconds) as operator, watched(ui, loaded, out, operator) as out:
@@ -109,11 +109,11 @@ def run(
     """Run a real PLC, until stopped or for --duration."""
     import asyncio
 
-    from .. import rungs
+    from .. import run_options, rungs
     from .terminal import attended, finish
 
     loaded = open_rig(rig, assignments)
-    seconds = None if duration is None else rungs.given_duration(duration)
+    seconds = None if duration is None else run_options.given_duration(duration)
     with attended(loaded, seconds) as operator, watched(ui, loaded, out, operator) as out:
         summary = asyncio.run(
             rungs.run(

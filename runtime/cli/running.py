@@ -34,7 +34,8 @@ def sim(
     """Run against the simulated plant, in virtual time."""
     from ..console.pacing import PacedOperator
     from ..designs import designed
-    from ..rungs import simulate, simulated_duration
+    from ..run_options import simulated_duration
+    from ..rungs import simulate
     from .terminal import attended, finish
 
     loaded = open_rig(rig, assignments)
