@@ -8,11 +8,13 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, ValidationInfo
 
 from ..config.durations import SECONDS_IN, to_seconds
-from ..config.errors import InputError
+from ..config.errors import InputError, Key
 from ..config.profiles import Profile
 from ..config.settings import Settings
 from ..plants.model import Model
 from .discretization import StateSpace
+
+_LONGEST_DELAY = 500  # periods; the check of the sampled loop takes a state for each
 
 Vector = Sequence[float]
 
@@ -67,6 +69,15 @@ class LoopContext:
                 f"{controller} takes one sensor and one actuator",
                 "Split the loop, or use a multivariable controller.",
                 ("type",),
+            )
+
+    def require_short(self, delay: float, input: str, key: Key = ()) -> None:
+        """Raises InputError if an input's dead time is too long for a check of the sampled loop."""
+        if delay > _LONGEST_DELAY * self.period:
+            raise InputError(
+                f"the dead time of {input!r} is over {_LONGEST_DELAY} periods",
+                f"Give the loop a period of {delay / _LONGEST_DELAY:.3g} s or more.",
+                key,
             )
 
 

@@ -18,7 +18,6 @@ from .zero_dynamics import require_tame_zero_dynamics
 
 _DESIGN_KEYS = ("method", "uncertainty", "delay", "max_states")
 _SMOOTHING_PERIODS = 5
-_LONGEST_DELAY = 500  # periods; the check of the sampled loop takes a state for each
 
 
 class Weights(Settings):
@@ -91,9 +90,7 @@ class IoLinearizingSettings(ControllerSettings):
                 "Give one size for each derivative of the output, from the first.",
                 ("weights", "disturbances"),
             )
-        if (delay := self.delay + form.model.delay(form.input)) > _LONGEST_DELAY * loop.period:
-            remedy = f"Give the loop a period of {delay / _LONGEST_DELAY:.3g} s or more."
-            raise InputError(f"the dead time is over {_LONGEST_DELAY} periods", remedy, ("delay",))
+        loop.require_short(self.delay + form.model.delay(form.input), form.input, ("delay",))
 
     def build(self, loop: LoopContext) -> Controller:
         form = self.normal_form(loop)

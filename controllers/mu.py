@@ -13,7 +13,6 @@ from .discretization import StateSpace
 from .state_space import StateSpaceController
 
 Count = Annotated[int, Field(strict=True)]
-_LONGEST_DELAY = 500  # periods; the check of the sampled loop takes a state for each
 
 
 class Weight(Settings):
@@ -83,11 +82,7 @@ class HinfSettings(ControllerSettings):
                 remedy = f"Give one number for each entry of `{order}`, in that order."
                 raise InputError(f"has {len(scales)} entries, not {len(signals)}", remedy, (key,))
         for name in loop.inputs:
-            if (delay := loop.model.delay(name)) > _LONGEST_DELAY * loop.period:
-                raise InputError(
-                    f"the dead time of {name!r} is over {_LONGEST_DELAY} periods",
-                    f"Give the loop a period of {delay / _LONGEST_DELAY:.3g} s or more.",
-                )
+            loop.require_short(loop.model.delay(name), name)
 
     def build(self, loop: LoopContext) -> Controller:
         errors, moves = len(loop.outputs), len(loop.inputs)

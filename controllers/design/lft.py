@@ -81,6 +81,13 @@ class UncertainPlant:
         return ordered
 
 
+def box_corners(count: int, most: int) -> Matrix:
+    """Return the corners of the box |δ| ≤ 1, or a fixed sample of `most` if there are more."""
+    if 2**count <= most:
+        return np.array(list(itertools.product((-1.0, 1.0), repeat=count)))
+    return np.random.default_rng(0).choice((-1.0, 1.0), (most, count))
+
+
 def fit_lft(system: Callable[[Matrix], Sequence[ArrayLike]], ranges: Ranges) -> UncertainPlant:
     """Fit an LFT, affine in δ, to `system(δ) = (A, B, C, D)`.
 
@@ -122,7 +129,7 @@ def fit_lft(system: Callable[[Matrix], Sequence[ArrayLike]], ranges: Ranges) -> 
             left = np.hstack([left, U[:, :rank] * root / rows[:, None]])
             right = np.vstack([right, root[:, None] * Vt[:rank] / columns])
 
-    vertices = _vertices(len(ranges))
+    vertices = box_corners(len(ranges), _MOST_VERTICES)
     # The fit is exact at the vertices for any odd function, so look inside as well.
     probes = np.concatenate([vertices, vertices / 2])
     exact = np.array([stacked(probe) for probe in probes]) * units
@@ -145,12 +152,6 @@ def physical_values(ranges: Ranges, deltas: Matrix) -> dict[str, float]:
         name: float((high + low) / 2 + delta * (high - low) / 2)
         for (name, (low, high)), delta in zip(ranges.items(), deltas, strict=True)
     }
-
-
-def _vertices(count: int) -> Matrix:
-    if 2**count <= _MOST_VERTICES:
-        return np.array(list(itertools.product((-1.0, 1.0), repeat=count)))
-    return np.random.default_rng(0).choice((-1.0, 1.0), (_MOST_VERTICES, count))
 
 
 def _balance(sizes: Matrix, n: int) -> tuple[Matrix, Matrix]:

@@ -31,6 +31,11 @@ def diagonal(*systems: System) -> System:
     return control.append(*map(control.ss, systems))
 
 
+def delay_cover(delay: float) -> System:
+    """Return a first-order weight whose gain is above |exp(−jω·delay) − 1| at every frequency."""
+    return control.ss(control.tf([delay, 0], [delay / 3.465, 1]))
+
+
 def is_stable(system: System) -> bool:
     return bool((np.linalg.eigvals(system.A).real < 0).all())
 

@@ -1,6 +1,5 @@
 """What no controller can mend: limits of the plant itself, put in plain words."""
 
-import itertools
 from collections.abc import Mapping
 
 import casadi
@@ -9,6 +8,7 @@ import numpy as np
 from ...config.durations import describe
 from ...plants.linearization import SteadyStateSolver
 from ..contract import LoopContext
+from .lft import box_corners
 from .lti import Reals, evaluate
 from .mu_problem import MuProblem
 from .result import DesignError
@@ -66,7 +66,7 @@ def _gain_reversal(problem: MuProblem) -> list[str]:
         return float(np.linalg.slogdet(np.block([[A, B], [C, D]]))[0])
 
     at_centre = sign(None)
-    for corner in _corners(len(problem.family.blocks)):
+    for corner in box_corners(len(problem.family.blocks), _MOST_CORNERS):
         if sign(corner) != at_centre:
             return [
                 "No controller can meet it: the steady gain changes sign between the centre and "
@@ -114,7 +114,7 @@ def unreachable(loop: LoopContext, box: Mapping[str, tuple[float, float]]) -> li
 
     corners = [
         {name: ranges[name][int(delta > 0)] for name, delta in zip(ranges, deltas, strict=True)}
-        for deltas in _corners(len(ranges))
+        for deltas in box_corners(len(ranges), _MOST_CORNERS)
     ]
     missed = [corner for corner in corners if not is_held(corner)]
     if not missed:
@@ -132,9 +132,3 @@ def unreachable(loop: LoopContext, box: Mapping[str, tuple[float, float]]) -> li
         f"{len(corners)} corners of the box and the tolerances ({where}). There an actuator "
         "saturates and an error remains, which μ does not show."
     ]
-
-
-def _corners(count: int) -> Reals:
-    if 2**count <= _MOST_CORNERS:
-        return np.array(list(itertools.product((-1.0, 1.0), repeat=count)))
-    return np.random.default_rng(0).choice((-1.0, 1.0), (_MOST_CORNERS, count))

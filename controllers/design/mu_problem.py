@@ -11,13 +11,11 @@ from ..contract import LoopContext
 from ..discretization import StateSpace
 from ..mu import HinfSettings, Weight
 from .hinf import GeneralizedPlant, sensitivity_problem
-from .lti import Reals, Response, System, balanced, diagonal, evaluate, faster, static
+from .lti import Reals, Response, System, balanced, delay_cover, diagonal, evaluate, faster, static
 from .result import DesignError
 from .structure import Block
 from .uncertainty import uncertainty_model
 
-# |exp(−jωθ) − 1| stays below the gain of θs/(θs/3.465 + 1) at every frequency.
-_DELAY_COVER = 3.465
 _PADE_ORDER = 5
 
 
@@ -141,7 +139,6 @@ def _refuse_integrators(plant: System) -> None:
 
 def _with_delay_error(plant: System, input: int, tolerance: float) -> System:
     """Add a first channel, whose complex δ covers an error in one input's dead time."""
-    cover = control.ss(control.tf([tolerance, 0], [tolerance / _DELAY_COVER, 1]))
     wiring = np.eye(1 + plant.ninputs)
     wiring[[0, 0, input], [0, input, 0]] = 0, 1, 1
-    return diagonal(cover, plant) * static(wiring)
+    return diagonal(delay_cover(tolerance), plant) * static(wiring)

@@ -1,11 +1,10 @@
 """Fixed-structure tuning of an outer loop, against the real parameters themselves."""
 
-import itertools
-
 import control
 import numpy as np
 from scipy.optimize import minimize
 
+from .lft import box_corners
 from .lti import Reals, System, balanced, evaluate
 from .residual_problem import ResidualProblem
 from .result import DesignError
@@ -63,7 +62,9 @@ class _WorstGain:
         error, effort, disturbances, cover = problem.weights_at(omega)
         self._error, self._effort = abs(error.ravel()), abs(effort.ravel())
         self._cover = cover.ravel()
-        plants = [control.ss(*problem.family.closed(corner)) for corner in _corners(problem)]
+        count = len(problem.family.blocks)
+        deltas = [*box_corners(count, _MOST_CORNERS), np.zeros(count)]
+        plants = [control.ss(*problem.family.closed(each)) for each in deltas]
         responses = np.array([evaluate(plant, self._s) for plant in plants])
         self._plants = responses[:, :, 0, 0]
         # Disturbances and noise all reach the one reading, so they act as one of this size.
@@ -98,13 +99,6 @@ class _WorstGain:
         # The closed loop has rank one, so its gain is a product of two lengths.
         gains = np.hypot(self._error, self._effort * abs(drive)) * self._upset / nearest
         return float(np.log(gains.max()))
-
-
-def _corners(problem: ResidualProblem) -> Reals:
-    count = len(problem.family.blocks)
-    if 2**count > _MOST_CORNERS:
-        return np.random.default_rng(0).choice((-1.0, 1.0), (_MOST_CORNERS, count))
-    return np.array([*itertools.product((-1.0, 1.0), repeat=count), [0.0] * count])
 
 
 def _characteristic_parts(plant: System) -> tuple[Reals, Reals]:

@@ -13,11 +13,9 @@ from ..io_linearizing import IoLinearizingSettings, Weights
 from ..normal_form import NormalForm
 from . import lft
 from .hinf import GeneralizedPlant
-from .lti import Reals, Response, System, balanced, diagonal, evaluate, faster, static
+from .lti import Reals, Response, System, balanced, delay_cover, diagonal, evaluate, faster, static
 from .structure import Block
 
-# |exp(−jωθ) − 1| stays below the gain of θs/(θs/3.465 + 1) at every frequency.
-_DELAY_COVER = 3.465
 _LEAK = 1e-3  # of the error's bandwidth: where its weight, and so the integrator, levels off
 _EFFORT_RISE = 100.0
 
@@ -74,7 +72,7 @@ class ResidualProblem:
         self.nominal = control.ss(*self.family.closed())[:, :1]
         self.delay = form.model.delay(form.input) + settings.delay / 2
         spread = settings.delay / 2 + tolerances.get(form.model.delays.get(form.input, ""), 0.0)
-        self.cover = control.ss(control.tf([spread, 0], [spread / _DELAY_COVER, 1]))
+        self.cover = delay_cover(spread)
         self.blocks = [*self.family.blocks, *[Block.complex(name="delay")] * bool(spread)]
         self.performance = Block.full(self.degree + 1, 2)
 
