@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from .actuators import Actuators
 from .alarms import Alarms
 from .rig import Rig
-from .signals import SAME_INSTANT, Tell
+from .signals import SAME_INSTANT, UNREADABLE, Tell
 
 _FOLLOW_SHARE = 0.05  # of an actuator's range, where the rig gives no `follow_within`
 
@@ -42,9 +42,8 @@ class Readbacks:
         for index, (one, found) in enumerate(zip(self._followers, readbacks, strict=True)):
             start = actuators.written[index]
             if not abs(found - start) <= actuators.resolutions[index]:
-                self._tell(
-                    "warning", one.name, f"was found at {found:g}, and starts from {start:g}"
-                )
+                seen = f"was found at {found:g}" if math.isfinite(found) else "could not be read"
+                self._tell("warning", one.name, f"{seen}, and starts from {start:g}")
             elif assumed and abs(found - assumed[index]) > one.within:
                 doubt = f"the estimates assume {assumed[index]:g} since the interruption"
                 self._tell("warning", one.name, f"was found at {found:g}, but {doubt}")
@@ -63,14 +62,16 @@ class Readbacks:
             self._alarms.clear("plc", "the outputs go on from there, or stay there in manual")
 
     def watch(self, time: float, readbacks: Sequence[float]) -> None:
-        """Raise an alarm for an actuator that stays away from what was written."""
+        """Raise an alarm for an actuator that stays away from what was written, or out of sight."""
         self.calm, written = True, self._actuators.written
         for one, found, wanted in zip(self._followers, readbacks, written, strict=True):
             if (abs(found - wanted) > one.within) == one.alarmed or math.isnan(found):
                 one.since = math.inf
             elif time - one.since >= one.time - SAME_INSTANT:
                 one.alarmed, one.since = not one.alarmed, math.inf
-                if one.alarmed:
+                if one.alarmed and found == UNREADABLE:
+                    self._alarms.sound(one.name, f"{one.name} may not follow: its read-back is bad")
+                elif one.alarmed:
                     stands = f"it stands at {found:.6g}, and was set to {wanted:.6g}"
                     self._alarms.sound(one.name, f"{one.name} does not follow: {stands}")
                 else:

@@ -67,7 +67,7 @@ def from_run(path: Path, input: str | None, output: str | None) -> RecordedTest:
         # A step in the very first scan shows only against where the actuator was found.
         [found] = next(run.rows([f"{actuator}.readback"]), [None])
         low, high = settings.actuators[actuator].range
-        if found is not None and abs(found - applied[0]) > 0.01 * (high - low):
+        if found is not None and 0.01 * (high - low) < abs(found - applied[0]) < np.inf:
             times, applied = np.r_[times[0], times], np.r_[found, applied]
             readings = np.r_[np.nan, readings]
         warnings = [

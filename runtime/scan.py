@@ -84,7 +84,7 @@ class Scan:
             self._begin(readings)
         else:
             applied = actuators.applied(readings.readbacks)
-            if applied != actuators.written or not self._readbacks.calm:
+            if readings.readbacks != actuators.written or not self._readbacks.calm:
                 self._readbacks.watch(time, readings.readbacks)
             self._elapse(tick, applied)
         self._tick = tick

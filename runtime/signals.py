@@ -7,6 +7,7 @@ from operator import itemgetter
 from typing import Literal
 
 GOOD = "good"
+UNREADABLE = math.inf  # a read-back whose tag has a bad status, or holds no number
 LINK_LOST = "link lost"
 HEARTBEAT_LIMIT = 32767  # the largest count; 0 follows it
 SAME_INSTANT = 1e-9  # seconds; sums of periods and delays round differently
@@ -33,7 +34,7 @@ class Readings:
 
     values: Sequence[float]  # by sensor
     statuses: Sequence[str]  # GOOD, or the device's reason why not
-    readbacks: Sequence[float]  # where each actuator stands; NaN if the device does not say
+    readbacks: Sequence[float]  # where each actuator stands; NaN without a tag, or UNREADABLE
     truth: Sequence[float] = ()  # of a simulated plant, for the record alone
     failure: str = ""  # why nothing could be read
     trip: bool = False  # the PLC demands a trip

@@ -10,7 +10,7 @@ from functools import partial
 from ...config.errors import InputError
 from ...config.tags import ALARM, HEARTBEAT, PLC_HEARTBEAT, READBACK, TRIP, tag_key
 from ..rig import Rig
-from ..signals import GOOD, Readings
+from ..signals import GOOD, UNREADABLE, Readings
 from . import tag_map
 from .address import Address
 from .channel import Channel, Names
@@ -126,7 +126,7 @@ class PlcLink:
         self._first, self._outputs_known, self._starved_writes = False, True, 0
         formats = self.channel.formats
         values = {name: formats[name].value(raw) for name, raw in zip(names, raws, strict=True)}
-        readbacks = [values.get(name, math.nan) for name in self._readbacks]
+        readbacks = [_readback(values.get(name)) for name in self._readbacks]
         for index, name in enumerate(self._rig.actuators if afresh else ()):
             if math.isfinite(values[name]):
                 readbacks[index] = values[name]
@@ -197,3 +197,9 @@ class PlcLink:
         session = Session(address, None if simulated else security_of(rig), 2 * self._patience)
         nodes = tag_map.opcua_tags(rig, self._virtual)
         return OpcuaChannel(session, rig.settings, nodes, writes=not self._shadow)
+
+
+def _readback(value: float | None) -> float:
+    if value is None:
+        return math.nan
+    return value if math.isfinite(value) else UNREADABLE

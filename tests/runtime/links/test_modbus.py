@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from wire import HEATER_TAGS, LONG, SHORT, Device, Listener, heater, link_to, opened, scans, until
 
-from reactorloop.runtime import InputError, UnreachableError, run
+from reactorloop.runtime import InputError, RunFile, UnreachableError, replay, run
 from reactorloop.runtime.links.contract import LinkError
 from support import cli
 
@@ -113,6 +113,29 @@ async def test_bits_devices_and_read_backs(device):
     assert (first.readbacks, first.trip, first.plc_heartbeat) == ([40], False, 1)
     assert (second.readbacks, second.trip, second.plc_heartbeat) == ([35], True, 0)
     assert (9, 4, 1, 1) in device.requests
+
+
+async def test_a_read_back_that_turns_bad_raises_an_alarm_and_replays(device):
+    back = {"table": "input", "address": 5, "type": "int16", "scale": 0.1}
+    changes = {"actuators.heater.follow_time": 3, "actuators.heater.follow_within": 100}
+    rig = heater(changes, heater=HEATER_TAGS["heater"] | {"readback": back})
+    device.memory["input"][5] = 400
+
+    async def unplug_for_a_while(time):
+        if time == 2:
+            del device.memory["input"][5]
+        if time == 8:
+            device.memory["input"][5] = 400
+
+    await scans(rig, link_to(rig, device.url), 14, unplug_for_a_while)
+    [path] = Path("runs").iterdir()
+    with RunFile(path) as record:
+        told = [(e.time, e.message) for e in record.events() if e.kind.startswith("alarm")]
+    assert told == [
+        (5, "heater may not follow: its read-back is bad"),
+        (11, "heater follows again"),
+    ]
+    assert replay(path).max_difference == 0
 
 
 @pytest.mark.parametrize("shadow", [False, True])
