@@ -36,6 +36,7 @@ class Document:
     origins: dict[Key, Origin] = field(default_factory=dict)
     classes: dict[Key, UserClass] = field(default_factory=dict)  # by the key that names each
     overrides: dict[str, Any] = field(default_factory=dict)  # as they were given
+    _hints: dict[Key, str] = field(default_factory=dict)  # by the part that an override began
 
     def origin(self, key: Key) -> Origin:
         """Return the origin of `key`, or of the nearest table around it."""
@@ -50,7 +51,9 @@ class Document:
         try:
             yield
         except InputError as error:
-            error.file = error.file or self.origin(error.key).label
+            if not error.file:
+                error.file = self.origin(error.key).label
+                error.remedy += self._hints.get(error.key[:2], "")
             raise
 
     def merge(self, table: Mapping[str, Any], origin: Origin, at: Key = ()) -> None:
@@ -109,6 +112,10 @@ class Document:
                 name = int(name)
             elif not isinstance(container, dict):
                 raise InputError(f"has no part {name!r}", "Set it as a whole.", key)
+            elif len(key) == 1 and key[0] in _NAMED_PARTS and name not in container and nested:
+                # It may be meant as a new one, so this is said only if the part proves invalid.
+                part, others = str(key[0])[:-1], ", ".join(container) or "none"
+                self._hints[(*key, name)] = f" --set has added this {part}; the rig has: {others}."
             key = (*key, name)
         return key
 

@@ -140,6 +140,19 @@ def test_set_changes_a_single_key_anywhere():
     assert rig.sensors["T"].unit == "K"
 
 
+@pytest.mark.parametrize(
+    ("key", "hint"),
+    [
+        ("loops.temprature.period", "added this loop; the rig has: temperature."),
+        ("sensors.t.trip_above", "added this sensor; the rig has: T."),
+    ],
+)
+def test_set_with_a_misspelt_name_lists_the_right_ones(key, hint):
+    with pytest.raises(InputError) as refusal:
+        load_rig("heater-pi", {key: 2})
+    assert str(refusal.value).endswith(hint) and str(refusal.value).count("added") == 1
+
+
 def test_an_error_names_the_file_that_gave_the_key():
     write_rig('extends = "heater-pi"\nactuators.heater.safe = 120', "base.toml")
     write_rig('extends = "base.toml"\nactuators.heater.unit = "W"')
