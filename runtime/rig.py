@@ -52,6 +52,18 @@ class Rig:
     def actuators(self) -> Mapping[str, ActuatorSettings]:
         return self.settings.actuators
 
+    def cautions(self) -> list[str]:
+        """Return what is allowed, but hardly meant: setpoints that would trip the plant."""
+        found = []
+        for name, profile in self.profiles.items():
+            sensor, (lowest, highest) = self.sensors[name], profile.extremes()
+            reaches = f"the setpoint of {name} reaches"
+            if highest >= sensor.trip_above:
+                found.append(f"{reaches} {highest:g}, and it trips above {sensor.trip_above:g}.")
+            if lowest <= sensor.trip_below:
+                found.append(f"{reaches} {lowest:g}, and it trips below {sensor.trip_below:g}.")
+        return found
+
     def build_controller(self, loop: str) -> Controller:
         """Return a fresh controller for a loop, from the design if it needs one."""
         plan = self.loops[loop]

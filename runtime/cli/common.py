@@ -42,7 +42,10 @@ def open_rig(rig: str, assignments: list[str] | None) -> "Rig":
     from ...config.document import parse_assignment
     from ..rig import load_rig
 
-    return load_rig(rig, dict(map(parse_assignment, assignments or [])))
+    loaded = load_rig(rig, dict(map(parse_assignment, assignments or [])))
+    for caution in loaded.cautions():
+        say(f"Warning: {caution}")
+    return loaded
 
 
 def say(message: str) -> None:

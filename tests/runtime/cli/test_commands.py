@@ -25,6 +25,15 @@ def test_init_writes_a_commented_copy_that_checks():
     assert result.exit_code == 0 and "is valid" in result.stdout
 
 
+def test_a_setpoint_that_would_trip_the_plant_gets_a_warning():
+    changes = ("--set", "setpoints.T=[[0, 5], [60, 99]]", "--set", "sensors.T.trip_below=10")
+    result = cli("check", "heater-pi", *changes)
+    assert result.exit_code == 0
+    assert "T reaches 99, and it trips above 95" in result.stderr
+    assert "T reaches 5, and it trips below 10" in result.stderr
+    assert not any(load_rig(name).cautions() for name in bundled_rigs())
+
+
 def test_sim_sums_up_and_says_where_the_run_is():
     result = cli("sim", "heater-pi", "--duration", "5 min")
     [run] = Path("runs").iterdir()
