@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from wire import HEATER_TAGS, LONG, SHORT, Device, Listener, heater, link_to, opened, scans, until
 
-from reactorloop.runtime import InputError, RunFile, UnreachableError, replay, run
+from reactorloop.runtime import InputError, UnreachableError, replay, run
 from reactorloop.runtime.links.contract import LinkError
 from support import cli
 
@@ -127,15 +127,12 @@ async def test_a_read_back_that_turns_bad_raises_an_alarm_and_replays(device):
         if time == 8:
             device.memory["input"][5] = 400
 
-    await scans(rig, link_to(rig, device.url), 14, unplug_for_a_while)
-    [path] = Path("runs").iterdir()
-    with RunFile(path) as record:
-        told = [(e.time, e.message) for e in record.events() if e.kind.startswith("alarm")]
-    assert told == [
+    trace = await scans(rig, link_to(rig, device.url), 14, unplug_for_a_while)
+    assert [(e.time, e.message) for e in trace.events if e.kind.startswith("alarm")] == [
         (5, "heater may not follow: its read-back is bad"),
         (11, "heater follows again"),
     ]
-    assert replay(path).max_difference == 0
+    assert replay(trace.summary.run).max_difference == 0
 
 
 @pytest.mark.parametrize("shadow", [False, True])
