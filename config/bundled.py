@@ -7,7 +7,8 @@ from .errors import InputError, unknown
 
 
 def bundled_rigs() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(Path(__file__).with_name("rigs").glob("*.toml"))}
+    files = Path(__file__).with_name("rigs").glob("*.toml")
+    return dict(sorted((path.stem, path) for path in files))
 
 
 def describe_rig(name: str) -> str:

@@ -1,6 +1,7 @@
 """The command line: thin commands over the Python API, which they import only when run."""
 
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
@@ -49,7 +50,25 @@ _COMMANDS: dict[str, Callable[..., None]] = {
 for name, command in _COMMANDS.items():
     # For `ctl`, -5 is a value and not an option.
     settings = {"ignore_unknown_options": name == "ctl"}
-    app.command(name, context_settings=settings)(explained(command))
+    summary = (command.__doc__ or "").partition("\n")[0]  # whole, where typer would cut it short
+    app.command(name, context_settings=settings, short_help=summary)(explained(command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"reactorloop {version('reactorloop')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Typer takes the options that precede a command from here."""
 
 
 def main() -> None:

@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -32,6 +33,11 @@ def test_a_setpoint_that_would_trip_the_plant_gets_a_warning():
     assert "T reaches 99, and it trips above 95" in result.stderr
     assert "T reaches 5, and it trips below 10" in result.stderr
     assert not any(load_rig(name).cautions() for name in bundled_rigs())
+
+
+def test_version_is_that_of_the_project():
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text("utf-8"))
+    assert cli("--version").stdout == f"reactorloop {project['project']['version']}\n"
 
 
 def test_sim_sums_up_and_says_where_the_run_is():
