@@ -90,13 +90,13 @@ def replay(
         print_json(asdict(result))
     else:
         print(f"{result.scans} scans replayed; largest difference {result.max_difference:g}")
-        found = {"First": result.first_difference, "Largest": result.largest_difference}
-        for which, it in found.items():
+        first, largest = result.first_difference, result.largest_difference
+        for which, it in (("First", first), ("Largest", largest if largest != first else None)):
             if it:
-                print(
-                    f"  {which}: scan {it.scan}, at {it.time:g} s: {it.column} was recorded as "
-                    f"{it.recorded!r}, and replays as {it.replayed!r}"
-                )
+                what = f"was recorded as {it.recorded!r}, and replays as {it.replayed!r}"
+                if it.column == replaying.MISSING:
+                    what = "is missing from the file, so the replay stops here"
+                print(f"  {which}: scan {it.scan}, at {it.time:g} s: {it.column} {what}")
     if result.first_difference:
         raise typer.Exit(FAILED)
 

@@ -21,6 +21,7 @@ from .run_file import RunFile
 _log = logging.getLogger("reactorloop")
 # The scan finds these itself, in a reading that the device called good.
 _FOUND_BY_THE_SCAN = ("not a number", "outside valid range", "frozen")
+MISSING = "scan.tick"  # the column of a difference at which scans are gone from the record
 _OF_THE_SCAN = (
     "tick",
     "missed",
@@ -66,9 +67,14 @@ def replay(run: str | os.PathLike[str], rig: Rig | None = None) -> Replay:
     with RunFile(run) as record:
         first = largest = None
         scans = 0
+        if "scans" not in record.about:
+            _log.warning(
+                "The record has no end, so its last scans may be missing: the run is live, was "
+                "killed, or was copied without its -wal file."
+            )
         try:
             for differences in _compare(record, _rig_of(record, rig)):
-                scans += 1
+                scans += not (differences and differences[0].column == MISSING)
                 for difference in differences:
                     first = first or difference
                     if not largest or difference.size > largest.size:
@@ -108,16 +114,18 @@ def _compare(record: RunFile, rig: Rig) -> Iterator[list[Difference]]:
         "scan.alarm",
     ]
     sensors, due = len(rig.sensors), 0
+    end = record.about.get("scans", math.inf) + record.about.get("missed", 0)
+    left = record.about.get("scans", 0)
     for row in record.rows([*(f"scan.{name}" for name in _OF_THE_SCAN), *inputs, *outputs]):
         cells = iter(row)
         tick, missed, now, read_failure, write_failure, trip, beat = islice(
             cells, len(_OF_THE_SCAN)
         )
-        if tick - missed != due:
+        if tick - missed != due or tick >= end:
             # Scans are gone from the record, and nothing after them can be recomputed.
-            yield [Difference(due, due * rig.period, "scan.tick", tick - missed, due)]
+            yield [Difference(due, due * rig.period, MISSING, None, due)]
             return
-        due = tick + 1
+        due, left = tick + 1, left - 1
         values = [math.nan if cell is None else cell for cell in islice(cells, len(inputs))]
         recorded = list(cells)
         statuses = [GOOD if q in _FOUND_BY_THE_SCAN else q for q in recorded[:sensors]]
@@ -149,6 +157,8 @@ def _compare(record: RunFile, rig: Rig) -> Iterator[list[Difference]]:
             for name, old, new in zip(outputs, recorded, replayed, strict=True)
             if old != new
         ]
+    if left > 0:
+        yield [Difference(due, due * rig.period, MISSING, None, due)]
 
 
 def _tell_what_changed(record: RunFile, rig: Rig | None) -> None:

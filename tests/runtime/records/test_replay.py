@@ -81,6 +81,7 @@ async def test_shadow_and_resumed_runs_replay():
         ("UPDATE samples SET mode_0 = 'manual' WHERE tick = 150", "temperature.mode"),
         ("INSERT INTO commands VALUES (150, 'setpoint', 'T', 40)", "T.setpoint"),
         ("DELETE FROM samples WHERE tick = 150", "scan.tick"),
+        ("DELETE FROM samples WHERE tick >= 150", "scan.tick"),
     ],
 )
 def test_a_changed_sample_is_found(statement, column):
@@ -92,6 +93,21 @@ def test_a_changed_sample_is_found(statement, column):
     assert result.exit_code == 1 and found["max_difference"] > 0
     assert (found["first_difference"]["scan"], found["first_difference"]["column"]) == (150, column)
     assert f"First: scan 150, at 150 s: {column} " in cli("replay", "run.sqlite").stdout
+
+
+def test_a_scan_beyond_the_end_of_the_run_is_not_replayed():
+    simulate(load_rig("heater-pi"), duration=20, out="run.sqlite")
+    change("UPDATE samples SET tick = 1000, missed = 981 WHERE tick = 19")
+    result = replay("run.sqlite")
+    assert (result.scans, result.first_difference.column) == (19, "scan.tick")
+
+
+def test_a_record_without_an_end_replays_with_a_warning():
+    simulate(load_rig("heater-pi"), duration=20, out="run.sqlite")
+    assert not cli("replay", "run.sqlite").stderr
+    change("DELETE FROM about WHERE key IN ('scans', 'missed', 'ended')")
+    result = cli("replay", "run.sqlite")
+    assert result.exit_code == 0 and "last scans may be missing" in result.stderr
 
 
 def test_a_damaged_record_is_bad_input():
