@@ -154,8 +154,9 @@ async def virtual_plc():
 
     tasks = []
     yield serve
-    tasks[0].cancel()
-    await asyncio.wait(tasks)
+    for task in tasks:  # none, if the test was skipped
+        task.cancel()
+        await asyncio.wait([task])
 
 
 async def output_of(**command):
