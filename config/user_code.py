@@ -14,7 +14,7 @@ from types import CodeType, ModuleType
 from typing import Any, Self
 
 from .errors import InputError, unknown
-from .text import read_text
+from .user_modules import PRIVATE_PREFIX, Source, read_sources, run_sources
 
 OBJECT = "python"  # in place of the file, in a rig that was given the class itself
 _OURS = __name__.partition(".")[0] + "."
@@ -29,23 +29,22 @@ class UserCodeError(InputError):
 
 def names_a_class(name: object) -> bool:
     """Whether a `model` or a `type` is a user's, rather than a bundled one."""
-    return isinstance(name, str) and (":" in name or name.endswith(".py"))
+    return isinstance(name, str) and (":" in name or name.lower().endswith(".py"))
 
 
 @dataclass(frozen=True)
 class UserClass:
-    """It holds its source, or the class itself, so another process or machine needs no file."""
+    """It holds its sources, or the class itself, so another process or machine needs no file."""
 
     name: str
-    file: str = ""
-    source: str = field(default="", repr=False)
+    sources: tuple[Source, ...] = field(default=(), repr=False)
     given: type | None = None
 
     @classmethod
     def read(cls, reference: str, folder: Path) -> Self:
         """Read the file of `file.py:Class`, without running it. Raises InputError."""
         file, _, name = reference.rpartition(":")
-        if not (file.endswith(".py") and name.isidentifier()):
+        if not (file.lower().endswith(".py") and name.isidentifier()):
             remedy = 'Write the file and the class, as in "my_file.py:MyClass".'
             raise InputError(f"{reference!r} names no class in a file", remedy)
         # A rig written on Windows is then read anywhere.
@@ -53,18 +52,25 @@ class UserClass:
         if not os.path.isfile(path):  # noqa: PTH113 (Path's raises for a name that is too long)
             remedy = "A relative path starts from the rig file's folder."
             raise InputError(f"there is no file {path}", remedy)
-        return cls(name, str(path), read_text(path, most_megabytes=10))
+        return cls(name, read_sources(path))
+
+    @property
+    def file(self) -> str:
+        """With those that it imports, for a message."""
+        own, *imported = (source.file for source in self.sources)
+        return f"{own} or a file that it imports" if imported else own
 
     @property
     def digest(self) -> str:
-        """Of the source. It is empty for a class that was given as an object."""
-        return "" if self.given else hashlib.sha256(self.source.encode()).hexdigest()
+        """Of the sources. It is empty for a class that was given as an object."""
+        text = "\0".join(source.text for source in self.sources)
+        return "" if self.given else hashlib.sha256(text.encode()).hexdigest()
 
     def load(self) -> type:
         """Run the file, once in each process. Raises InputError."""
         if self.given:
             return self.given
-        module = _run(self.file, self.source)
+        module = _run(self.sources)
         found = getattr(module, self.name, None)
         if not isinstance(found, type):
             own = [
@@ -73,12 +79,12 @@ class UserClass:
                 if isinstance(value, type) and value.__module__ == module.__name__
             ]
             remedy = unknown("class", self.name, own).remedy if own else "Define it there."
-            raise InputError(f"{self.file} has no class {self.name!r}", remedy)
+            raise InputError(f"{module.__file__} has no class {self.name!r}", remedy)
         return found
 
     def __reduce__(self) -> tuple[Any, ...]:
         if not self.given:
-            return type(self), (self.name, self.file, self.source)
+            return type(self), (self.name, self.sources)
         return _unpack, (self.name, _pack(self.given))
 
 
@@ -95,6 +101,7 @@ def at_the_users_line(owner: type) -> Iterator[None]:
 
 def explained(error: BaseException, owner: type) -> UserCodeError:
     files = {code.co_filename for code in _methods(owner).values()}
+    files.update(getattr(sys.modules.get(owner.__module__), "__files__", ()))
     return _located(error, files, place_of(owner))
 
 
@@ -141,16 +148,11 @@ def _methods(owner: type) -> dict[str, CodeType]:
 
 
 @cache
-def _run(file: str, source: str) -> ModuleType:
-    digest = hashlib.sha256(repr((file, source)).encode()).hexdigest()
-    module = ModuleType(f"_user_{digest[:16]}")
-    vars(module).update(__file__=file, __source__=source)
-    sys.modules[module.__name__] = module  # dataclasses look for it there
+def _run(sources: tuple[Source, ...]) -> ModuleType:
     try:
-        exec(compile(source, file, "exec", dont_inherit=True), vars(module))
+        return run_sources(sources)
     except (Exception, SystemExit) as error:
-        raise _located(error, {file}, file) from None
-    return module
+        raise _located(error, {source.file for source in sources}, sources[0].file) from None
 
 
 def _located(error: BaseException, files: set[str], otherwise: str) -> UserCodeError:
@@ -159,11 +161,13 @@ def _located(error: BaseException, files: set[str], otherwise: str) -> UserCodeE
         for frame, line in traceback.walk_tb(error.__traceback__)
         if frame.f_code.co_filename in files
     ]
-    message, remedy = " ".join(str(error).split()), ""
+    message, remedy = PRIVATE_PREFIX.sub("", " ".join(str(error).split())), ""
     if isinstance(error, SyntaxError) and error.filename in files:
         places, message = [f"{error.filename}, line {error.lineno}"], error.msg
     if isinstance(error, ModuleNotFoundError):
-        remedy = "Install it, or move its code into this file: files beside it are not imported."
+        remedy = "Install it, or put it beside this file as one .py file, not as a folder."
+    if isinstance(error, ImportError) and "relative import" in message:
+        remedy = "Import a file beside this one by its name alone, as in `import kinetics`."
     problem = f"{type(error).__name__}: {message:.300}".rstrip(".: ")
     if isinstance(error, InputError):
         problem, remedy = error.problem, error.remedy

@@ -2,6 +2,8 @@
 
 import json
 import math
+import shutil
+import sys
 
 import casadi
 import numpy as np
@@ -13,6 +15,13 @@ from reactorloop.runtime.designs import stored_design
 from support import Trace, cli, simulated, write_rig
 
 LAW = "loops.temperature.controller"
+KINETICS = """\
+from reactorloop.plants import exp
+from constants import SCALE
+
+def rate(x, p):
+    return p.k * exp(x.T / SCALE) * x.c
+"""
 
 
 def test_the_model_follows_its_closed_form():
@@ -49,10 +58,56 @@ def test_a_path_starts_from_the_file_that_gave_it():
     assert load_rig(child).model.values["C"] == 7
 
 
+def split_rig(kinetics=KINETICS):
+    """The model imports kinetics.py, which imports constants.py."""
+    write_rig(kinetics, "lab/kinetics.py")
+    write_rig("SCALE = 50", "lab/constants.py")
+    model = MODEL.replace("p.k * exp(x.T / 50) * x.c", "kinetics.rate(x, p)")
+    return own_rig(model.replace(", exp\n\n", "\nimport kinetics\n"))
+
+
+def test_a_model_imports_the_files_beside_it():
+    reacting = {"plant.parameters.k": 0.01}
+    whole = simulated(own_rig(), reacting)["T"]
+    assert simulated(split_rig(), reacting)["T"] == pytest.approx(whole)
+    assert simulated(split_rig(KINETICS.replace("x.c", "0")), reacting)["T"] != pytest.approx(whole)
+    assert "kinetics" not in sys.modules
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("x, p):", "x, p)", "kinetics.py, line 4: SyntaxError"),
+        ("p.k", "p.K", "kinetics.py, line 5: unknown name 'K'"),
+        ("from constants", "from shared.constants", "line 2: ModuleNotF.*not as a folder"),
+        ("from constants", "from .", "line 2: ImportError.*by its name alone"),
+        ("import SCALE", "import SCALES", "line 2: ImportError: .*'SCALES' from 'constants'"),
+        ("def rate", "def speed", "tank.py, line 9: AttributeError: module 'kinetics' has no"),
+    ],
+)
+def test_a_mistake_beside_the_model_is_shown_at_its_line(old, new, expected):
+    with pytest.raises(InputError, match=expected):
+        load_rig(split_rig(KINETICS.replace(old, new)))
+
+
+def test_a_file_may_have_the_name_of_a_package_that_it_imports():
+    write_rig("from json import loads\n" + MODEL, "lab/json.PY")
+    assert load_rig(own_rig(), {"plant.model": "lab/json.PY:Tank"}).model.values["C"] == 50
+
+
+def test_a_changed_file_beside_the_model_makes_the_design_stale():
+    design(load_rig(split_rig(), {LAW: LOOP_SHAPING}))
+    write_rig("not imported", "lab/notes.py")
+    stored_design(load_rig("lab/tank.toml", {LAW: LOOP_SHAPING}))
+    write_rig("SCALE = 40", "lab/constants.py")
+    with pytest.raises(InputError, match="stale"):
+        stored_design(load_rig("lab/tank.toml", {LAW: LOOP_SHAPING}))
+
+
 async def test_the_virtual_plc_needs_no_file():
-    rig = load_rig(own_rig())
+    rig = load_rig(split_rig())
     expected = simulated("lab/tank.toml", duration=30)
-    write_rig("", "lab/tank.py")
+    shutil.rmtree("lab")
     trace = Trace.of(await hil(rig, lockstep=True, duration=30))
     assert trace["T"] == pytest.approx(expected["T"], abs=1e-4)
 
