@@ -103,7 +103,8 @@ function addSensor(plate, sensor) {
     const entry = sensor.outer_loop ? [] : [plate.entry("setpoint", sensor.name)];
     lines.push(line(span("", "Setpoint ", sensor.outer_loop ? source : ""), setpoint, ...entry));
   }
-  plate.add(...lines);
+  const caution = span("remark");
+  plate.add(...lines, caution);
   plate.updates.push((status) => {
     const now = status.sensors[sensor.name];
     const alarms = status.alarms.filter((alarm) => alarm.active && alarm.source === sensor.name);
@@ -112,8 +113,19 @@ function addSensor(plate, sensor) {
     const tone = tripped ? "danger" : alarmed ? "warning" : "";
     if (now.quality === "good") show(reading, amount(now.value, sensor.unit), tone);
     else show(reading, `BAD: ${now.quality}`, tone || "warning");
-    show(setpoint, amount(now.setpoint, sensor.unit));
+    const ahead = tripAhead(now.setpoint, sensor);
+    show(setpoint, amount(now.setpoint, sensor.unit), ahead && "warning");
+    show(caution, ahead, "warning");
+    caution.hidden = !ahead;
   });
+}
+
+// A slip such as 750 for 75.0 is accepted unless the rig has a setpoint_range.
+function tripAhead(setpoint, { limits, unit }) {
+  if (setpoint === null) return "";
+  const words = (side, limit) => `THIS SETPOINT LEADS TO A TRIP ${side} ${amount(limit, unit)}`;
+  if (setpoint >= limits.trip_above) return words("above", limits.trip_above);
+  return setpoint <= limits.trip_below ? words("below", limits.trip_below) : "";
 }
 
 function addActuator(plate, plan, actuator, loop) {

@@ -2,7 +2,7 @@
 
 import { byId, clock, setTone, show, showRows } from "./elements.js";
 import { buildFaceplates } from "./faceplates.js";
-import { ask, send } from "./requests.js";
+import { ask, send, tell } from "./requests.js";
 import { Trends } from "./trends.js";
 
 const STATE_EVERY = 500; // ms
@@ -37,6 +37,7 @@ let plan, trends, showFaceplates;
 let state = { condition: "connecting", status: null };
 let answered = Date.now(); // not performance.now(), which may stand still while a PC sleeps
 let lastLive = null;
+let causeStood = false;
 const misses = { count: null, at: -Infinity };
 
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -108,6 +109,10 @@ function showStatus(status) {
   );
   byId("ack").disabled = status.alarms.every((alarm) => alarm.acknowledged);
   byId("reset").disabled = !status.trip;
+  // A refused reset would otherwise say that a cause stands, under a banner that says none does.
+  const [verdict, cause] = [byId("alarm-verdict"), status.trip?.standing_cause];
+  if (causeStood && !cause && verdict.classList.contains("warning")) tell(verdict, "");
+  causeStood = Boolean(cause);
   showFaceplates(status);
 }
 

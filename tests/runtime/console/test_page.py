@@ -131,6 +131,36 @@ def test_a_trip_is_acknowledged_and_reset_once_its_cause_has_gone(page):
         assert run.status.sample.outputs == [0]
 
 
+def test_a_setpoint_beyond_a_trip_limit_is_marked(page):
+    with served_run("heater-pi", {"sensors.T.trip_below": 5}, speed=5) as run:
+        visit(page, run.url)
+        loop = plate(page, "temperature")
+        press(loop, "Manual")
+        for setpoint, limit in (("750", "above 95.00 °C"), ("5", "below 5.000 °C")):
+            enter(page, "New setpoint of T", setpoint)
+            expect(loop).to_contain_text(f"LEADS TO A TRIP {limit}")
+        enter(page, "New setpoint of T", "75")
+        expect(loop).not_to_contain_text("TRIP")
+
+
+def test_a_refused_reset_is_shown_only_while_its_cause_stands(page):
+    fault = {"at": 0, "fault": "sensor-bad", "signal": "T", "lasts": 1e5}
+    with served_run("heater-pi", {"simulation.events": [fault]}) as run:
+        banner, alarms = visit(page, run.url), plate(page, "Alarms")
+        press(alarms, "Reset trip")
+        expect(alarms).to_contain_text("a cause still stands")
+
+        def without_cause(route):
+            state = route.fetch().json()
+            state["status"]["trip"]["standing_cause"] = None
+            route.fulfill(json=state)
+
+        page.route("**/state", without_cause)
+        expect(banner).to_contain_text("No cause stands now")
+        expect(alarms).not_to_contain_text("a cause still stands")
+        page.unroute_all(behavior="wait")
+
+
 def test_a_cascade_is_operated_from_its_outer_loop(page):
     with served_run("pmma-cascade") as run:
         visit(page, run.url)
