@@ -121,7 +121,10 @@ class Table:
             if line < layout.first_line or cells in layout.head or _is_remark(cells):
                 continue
             shifted = any(cells[width:]) or (layout.delimiter == " " and len(cells) != width)
-            if shifted or (layout.delimiter == "," and any(map(is_number, cells[named:]))):
+            # A spreadsheet pads its header over unnamed columns; a decimal comma adds a cell.
+            padded = len(cells) == width and layout.decimal_marks == {"."}
+            may_spill = layout.delimiter == "," and not padded
+            if shifted or (may_spill and any(map(is_number, cells[named:]))):
                 raise InputError(
                     f"row {line} has {len(cells)} cells, and the table has {named} columns",
                     "Give each column one name. With decimal commas, split by semicolons.",

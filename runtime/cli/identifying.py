@@ -39,8 +39,12 @@ def identify(
         data, time=time, input=input, output=output, time_unit=time_unit
     )
     fit = found.fit
-    if report:
-        check_replaceable(report)
+    try:
+        if report:
+            check_replaceable(report)
+    except InputError as error:
+        error.remedy = error.remedy.replace("--out", "--report")
+        raise
     to_confirm = found.write_rig(out, overwrite=overwrite) if out else []
     page = None
     try:

@@ -107,6 +107,7 @@ def test_any_text_is_read_or_explained(pieces):
         "time,T\n2025-03-30T01:59:00+01:00,20\n2025-03-30T03:00:30+02:00,1250.5",
         "time,T\n0,20\n# paused\ntime,T\n90,1250.5\nMean,635\nEnd of data",
         ",time,t,T,\n0,0,5,20,\n1,90,5,1250.5,",
+        "time,T,,\n0,20,,3.5\n90,1250.5,,",
         "Started,2025-01-02,at,10:00\n\ntime,T\n0,20\n90,1250.5",
     ],
 )
@@ -119,6 +120,8 @@ def test_other_forms(text):
     ("text", "message"),
     [
         ("time,T\n0,20\n60,21,5", "row 3 has 3 cells"),
+        ("time,T,\n0,20,\n60,21,5", "row 3 has 3 cells"),
+        ("time,T,\n0.5,20,\n60.5,21,5,", "row 3 has 4 cells"),
         ("time;T\n0;20\n1.200;21", "row 3, column 'time': '1.200' may be 1200 or 1.200"),
         ('time,T\n0,20\n1,"1,200"', "row 3.*may be 1200 or 1.200"),
         ("time,T\n00:10,20\n00:20,21", "row 2.*hours and minutes, or minutes and seconds"),

@@ -106,7 +106,9 @@ def test_nothing_is_overwritten_unasked():
     before = data.read_bytes()
     assert "add --overwrite" in cli("identify", data, *COLUMNS, "--out", rig).stderr
     assert cli("identify", data, *COLUMNS, "--out", data, "--overwrite").exit_code == 2
-    assert cli("identify", data, *COLUMNS, "--report", data).exit_code == 2
+    refused = cli("identify", data, *COLUMNS, "--report", data)
+    assert refused.exit_code == 2
+    assert "Choose another --report" in refused.stderr
     assert (rig.read_text(), data.read_bytes()) == ("# mine", before)
     assert cli("identify", data, *COLUMNS, "--out", rig, "--overwrite").exit_code == 0
     assert load_rig(rig).settings.plant.model == "dead-time"
