@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import label, median_filter
 
 from ...config.durations import describe
 from ...config.errors import InputError
@@ -53,7 +53,8 @@ def fit_dead_time(times: Reals, inputs: Reals, outputs: Reals) -> Fit:
     if len(problem.input.times) > 2 or np.sum(problem.times < problem.input.times[1]) >= 5:
         moving = replace(problem, at_rest=False)
         other = moving.search()
-        if _squared_error(moving, *other) < 0.5 * _squared_error(problem, lag, delay):
+        better = _squared_error(moving, *other) < 0.5 * _squared_error(problem, lag, delay)
+        if better and _transient_is_seen(moving, *other):
             problem, (lag, delay) = moving, other
     fit = _assess(problem, lag, delay)
     observed = float(problem.times[-1] - problem.input.times[1]) - delay
@@ -90,7 +91,11 @@ def _problem(times: Reals, inputs: Reals, outputs: Reals) -> Problem:
 def _without_spikes(problem: Problem, deviations: Reals, least: float) -> Problem:
     """Drop readings that are off by `least`, and by far more than the rest, if they are few."""
     distance = np.abs(deviations - np.median(deviations))
-    far = distance > max(15 * float(np.median(distance)), least)
+    limit = max(15 * float(np.median(distance)), least)
+    far = distance > limit
+    # A spike begins or ends with a jump. A gradual miss is the model's, and its readings stay.
+    runs, jumps = label(far)[0], np.flatnonzero(np.abs(np.diff(deviations)) > limit / 2)
+    far &= np.isin(runs, runs[np.r_[jumps, jumps + 1]])
     if not (least and 0 < far.sum() <= max(0.02 * len(far), 1)):
         return problem
     return replace(problem, times=problem.times[~far], output=problem.output[~far])
@@ -99,6 +104,37 @@ def _without_spikes(problem: Problem, deviations: Reals, least: float) -> Proble
 def _squared_error(problem: Problem, lag: float, delay: float) -> float:
     # The floor keeps rounding from choosing between two exact fits.
     return float(np.mean(problem.solve(lag, delay)[1] ** 2) + 1e-8 * np.var(problem.output))
+
+
+def _transient_is_seen(problem: Problem, lag: float, delay: float) -> bool:
+    """Whether the readings before the first move bear out a fitted transient.
+
+    One that they do not show only stands in for a higher order, and spoils the gain. With several
+    moves it is enough that they do not belie it.
+    """
+    before = problem.times < problem.input.times[1]
+    if not before.any():
+        return True
+    residuals = problem.solve(lag, delay)[1]
+    explained = before.sum() * (np.var(problem.output[before]) - np.var(residuals[before]))
+    clear = 9 * _white_variance(residuals)  # three standard deviations
+    return bool(explained > (-clear if len(problem.input.times) > 2 else clear))
+
+
+def _white_variance(residuals: Reals) -> float:
+    return float(np.mean(np.diff(residuals) ** 2) / 2)
+
+
+def _began_moving(problem: Problem, fit: Fit) -> bool:
+    """Whether a slope before the only step is clear, and enough to spoil the gain."""
+    before = problem.times < problem.input.times[1]
+    if len(problem.input.times) > 2 or len(np.unique(problem.times[before])) < 5:
+        return False
+    times, output = problem.times[before] - problem.times[before].mean(), problem.output[before]
+    slope = times @ output / (times @ times)
+    scatter = max(np.var(output - slope * times), _white_variance(fit.measured - fit.fitted))
+    clear = slope**2 * (times @ times) > 25 * scatter
+    return bool(clear and abs(slope) * fit.time_constant > 0.1 * np.ptp(fit.fitted))
 
 
 def _assess(problem: Problem, lag: float, delay: float) -> Fit:
@@ -164,12 +200,17 @@ def _doubts(problem: Problem, fit: Fit, observed: float) -> list[str]:
     doubts = []
     if not problem.at_rest:
         doubts.append("The process was not at rest at the start; that transient was fitted too.")
+    elif _began_moving(problem, fit):
+        doubts.append(
+            "The output was still moving before the step, so the gain may be far outside its "
+            "interval. Repeat the test from rest, or step back too."
+        )
     if observed < 3 * fit.time_constant:
         doubts.append(
             f"The response was recorded for only {observed / fit.time_constant:.1f} time "
             "constants, so the gain is extrapolated. Record for four or more."
         )
-    white = np.mean(np.diff(fit.measured - fit.fitted) ** 2) / 2
+    white = _white_variance(fit.measured - fit.fitted)
     if (misfit := np.sqrt(max(fit.rms**2 - white, 0)) / np.ptp(fit.fitted)) > 0.03:
         doubts.append(
             f"The residuals wander by {misfit:.0%} of the response. Look at them: the process may "

@@ -75,6 +75,38 @@ def test_a_process_that_was_still_cooling():
     assert "not at rest" in fit.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("rest", "parts"),
+    [
+        (6, {150: 1.0, 75: -0.5}),  # two lags in series
+        (20, {15: 0.23, 200: 0.27}),  # a quick part and a slow one
+        (100, {150: 1.0, 20: -0.5}),  # an inverse response
+    ],
+)
+def test_a_higher_order_is_not_taken_for_a_transient(rest, parts):
+    times = np.arange(1200.0 + rest)
+    since = np.maximum(times - rest, 0)
+    outputs = 20 - sum(30 * gain * np.expm1(-since / lag) for lag, gain in parts.items())
+    fit = fit_dead_time(times, 30.0 * (times >= rest), outputs + noise(0, 0.05, len(times)))
+    assert fit.gain == pytest.approx(0.5, rel=0.25)
+    assert not any("not at rest" in doubt or "still moving" in doubt for doubt in fit.warnings)
+
+
+def test_what_the_model_misses_gradually_is_no_spike():
+    times = np.arange(1500.0)
+    inputs = 30.0 * (times >= 300)
+    outputs = response(times, inputs, 0.5) + 8 * np.exp(-times / 120) + noise(0, 0.05, 1500)
+    assert len(fit_dead_time(times, inputs, outputs).times) == 1500
+
+
+def test_a_transient_too_brief_to_fit_is_named():
+    times = np.arange(600.0)
+    inputs = 50.0 * (times >= 15)
+    lags = 1.25 * response(times, inputs, delay=0) - 0.25 * response(times, inputs, lag=24, delay=0)
+    outputs = lags + 15 * np.exp(-times / 120) + noise(2, count=600)
+    assert "still moving before the step" in fit_dead_time(times, inputs, outputs).warnings[0]
+
+
 def test_doubts_are_voiced():
     [short] = fit_dead_time(TIMES, STEP, response(TIMES, STEP, lag=400) + noise(3)).warnings
     assert "only 1.8 time constants" in short
