@@ -3,12 +3,15 @@
 import json
 import logging
 import os
+import tempfile
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
+from pathlib import Path
 from typing import Any, TypeVar
 
 from ...config.errors import InputError
 from ..designs import designed
+from ..reports.page import check_replaceable
 from ..rig import Rig
 from .cluster import on_cluster
 from .job import Job
@@ -67,6 +70,22 @@ def check_workers(workers: int | None, scheduler: str | None) -> None:
         raise InputError("does not go with --scheduler", remedy, ("--workers",))
     if workers is not None and workers < 1:
         raise InputError(f"{workers} is too few", "Give 1 or more.", ("--workers",))
+
+
+def check_report(path: Path) -> None:
+    """Raise InputError now, and not when hours of results have nowhere to go."""
+    check_replaceable(path)
+    check_folder(path.parent, "--out")
+
+
+def check_folder(folder: Path, option: str) -> None:
+    """Raise InputError unless files can be put into the folder, once it has been made."""
+    try:
+        nearest = next((path for path in (folder, *folder.parents) if path.exists()), folder)
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        problem = f"{folder} cannot be written to ({error.strerror})"
+        raise InputError(problem, "Choose another place.", (option,)) from None
 
 
 def _cores() -> int:

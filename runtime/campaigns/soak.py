@@ -15,11 +15,10 @@ import numpy as np
 from ...config.errors import InputError
 from ..designs import designed
 from ..records.run_file import RunFile
-from ..reports.page import check_replaceable
 from ..rig import Rig
 from ..run_options import given_duration, hil_protocol
 from ..rungs import simulate
-from .campaign import check_workers, run_cases
+from .campaign import check_folder, check_report, check_workers, run_cases
 from .soak_case import Case, run_case
 from .soak_checker import INVARIANTS
 from .soak_plan import JUDGED_SHARE, controlled, span
@@ -56,7 +55,9 @@ def soak(
     """
     _check_options(rig, over, speed, faults, workers, scheduler)
     if out is not None:
-        check_replaceable(Path(out))
+        check_report(Path(out))
+    if keep is not None:
+        check_folder(Path(keep), "--keep")
     seconds = given_duration(duration if duration is not None else 1200.0 if over else _DAY)
     length = _episode_length(rig, episode)
     rig = designed(rig)
@@ -181,6 +182,7 @@ def _summed(
             options = [*words, "--seed", case.seed, "--duration", f"{case.duration:.15g}"]
             command = command_for(rig, "soak", {}, *options)
             violations.append(SoakViolation(case.seed, invariant, time, message, command))
+    reached = {n: [x for r in results for x in r["reached"].get(n, ())] for n in rig.sensors}
     scans, checks = total("scans"), counts("checks")
     return SoakSummary(
         scans=scans,
@@ -193,5 +195,6 @@ def _summed(
         checks={invariant: checks.get(invariant, 0) for invariant in INVARIANTS},
         excused=checks.get("excused", 0),
         digests=[result["digest"] for result in results],
+        reached={name: [min(found), max(found)] for name, found in reached.items() if found},
         violations=violations,
     )

@@ -2,10 +2,11 @@
 
 import asyncio
 import math
+import random
 import tempfile
 from collections import Counter
 from collections.abc import AsyncIterator, Mapping, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -33,6 +34,7 @@ from .soak_growth import Census
 from .soak_operator import SoakOperator
 from .soak_plan import Plan, draw_plan
 from .soak_recovery import ControlChecker
+from .soak_trends import episode_of, widen
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Case:
     over: str | None
     speed: float
     keep: str | None  # the folder for its run files
-    detailed: bool  # whether the result lists each fault and trip, even without a violation
+    detailed: bool  # whether the result holds its first episode, if it has no violation to show
 
 
 def run_case(rig: Rig, case: Case) -> dict[str, Any]:
@@ -67,7 +69,9 @@ class _Trial:
         self._checks: Counter[str] = Counter()
         self._scans = self._missed = self._in_auto = self._tripped = self._commands = 0
         self._faults: list[tuple[float, str]] = []
-        self._trips: list[tuple[float, str, str]] = []
+        self._trips: list[tuple[float, str]] = []
+        self._reached: dict[str, list[float]] = {}
+        self._episode: dict[str, Any] | None = None
         self._digest = 0
         self._violation: Violation | None = None
         self._start = self._time = 0.0  # of the present run, and within it
@@ -75,11 +79,20 @@ class _Trial:
     async def run(self, folder: Path) -> None:
         case = self._case
         length = case.episode if self._rig.model.batch else case.duration
+        # Drawn and not counted up, or the soaks of seeds 0 and 1 would share their batches.
+        seeds = random.Random(f"{case.seed}:batches")
         try:
             for batch in range(math.ceil(case.duration / length - 1e-9)):
                 self._start, self._time = batch * length, 0.0
-                seed, out = case.seed + batch, folder / f"soak-{case.seed}-{batch + 1}.sqlite"
-                await self._run_once(seed, min(length, case.duration - self._start), out)
+                seed = seeds.randrange(2**31) if batch else case.seed
+                out = folder / f"soak-{case.seed}-{batch + 1}.sqlite"
+                try:
+                    await self._run_once(seed, min(length, case.duration - self._start), out)
+                except Violation:
+                    with suppress(InputError):  # a crash may have left no run file
+                        self._look_back(out, violated=True)
+                    raise
+                self._look_back(out, violated=False)
                 if not case.keep:
                     out.unlink()
             self._checks["growth"] += 1
@@ -90,7 +103,6 @@ class _Trial:
     def result(self) -> dict[str, Any]:
         violation, now = self._violation, self._start + self._time
         faults = [fault for fault in self._faults if not violation or fault[0] <= now]
-        detailed = violation or self._case.detailed
         return {
             "scans": self._scans,
             "missed": self._missed,
@@ -98,12 +110,31 @@ class _Trial:
             "tripped": self._tripped,
             "commands": self._commands,
             "faults": Counter(kind for _, kind in faults),
-            "trips": Counter(source for _, source, _ in self._trips),
+            "trips": Counter(source for _, source in self._trips),
             "checks": self._checks,
             "digest": f"{self._digest % 2**64:016x}",
             "violation": violation and [violation.invariant, now, violation.message],
-            "timeline": {"faults": faults, "trips": self._trips} if detailed else None,
+            "reached": self._reached,
+            "episode": self._episode,
         }
+
+    def _look_back(self, out: Path, violated: bool) -> None:
+        """Note how far the plant went, and the episode that the report is to draw."""
+        length = self._case.episode
+        with RunFile(out) as run:
+            widen(self._reached, self._rig, run)
+            if violated:
+                # Recovery is judged in the first scan after its episode, so look a little back.
+                start, end = max(self._time / length - 0.05, 0) // 1 * length, self._time
+            elif self._case.detailed and not self._episode:
+                start, end = 0.0, min(length, self._time)
+            else:
+                return
+            self._episode = episode_of(self._rig, run, start, end)
+        start, end = self._start + start, self._start + end
+        self._episode |= {"start": start, "length": end - start, "violated": violated}
+        for kind, marks in (("faults", self._faults), ("trips", self._trips)):
+            self._episode[kind] = [(t - start, name) for t, name in marks if start <= t <= end]
 
     async def _run_once(self, seed: int, duration: float, out: Path) -> None:
         case = self._case
@@ -135,7 +166,7 @@ class _Trial:
                 crash = Violation("completion", f"the run crashed: {type(error).__name__}: {error}")
                 raise self._violation or crash from None
         self._missed += summary.missed
-        self._trips += [(self._start + t.time, t.source, t.message) for t in summary.trips]
+        self._trips += [(self._start + t.time, t.source) for t in summary.trips]
         if self._violation:
             raise self._violation
         self._check_end(summary, duration, self._scans - scans_before)

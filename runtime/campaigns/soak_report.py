@@ -6,12 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from ...config.durations import describe
-from ..reports.page import AXIS, RED, Page, colour, label
+from ..reports.page import Page
 from ..rig import Rig
+from .reach import reach_table
 from .soak_case import Case
+from .soak_chart import draw_episode
 from .soak_checker import INVARIANTS
 
 _MOST_VIOLATIONS = 5  # shown in full; the table of cases has them all
+_PAST_A_LIMIT = (
+    "Passing a trip limit is no violation: a trip acts on readings and through the actuators, "
+    "and both fail here. It shows what your independent protection has to catch."
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class SoakSummary:
     checks: dict[str, int]  # by invariant: how often it could have failed
     excused: int  # episodes that tripped while calm, so that their recovery was not judged
     digests: list[str]  # of each case's recorded outputs
+    reached: dict[str, list[float]]  # by sensor: the lowest and the highest true value
     violations: list[SoakViolation]
     warnings: list[str] = field(default_factory=list)  # what the soak has not shown
     report: Path | None = None
@@ -61,15 +68,19 @@ def write_report(
     way = f"over {first.over} at {first.speed:g} × real time" if first.over else "in virtual time"
     page.paragraph(f"{length} {way}, from seed {first.seed}: {summary.describe()}.")
     if summary.violations:
-        page.paragraph(f"{len(summary.violations)} of {len(cases)} cases failed.", "failure")
+        failures = f"{len(summary.violations)} of {len(cases)} cases failed"
+        page.paragraph(f"{failures}. A case ends at its first violation.", "failure")
     else:
         page.paragraph("No invariant was violated.")
     failed = [result for result in results if result["violation"]]
     for violation, result in list(zip(summary.violations, failed, strict=True))[:_MOST_VIOLATIONS]:
-        page.heading(f"Violation of {violation.invariant} at {describe(violation.time)}")
+        when = f"at {describe(violation.time)} of seed {violation.seed}"
+        page.heading(f"Violation of {violation.invariant} {when}")
         page.paragraph(violation.message, "failure")
+        page.paragraph("This repeats it. Add --keep FOLDER for its run files.")
         page.code(violation.command or f"soak(rig, seed={violation.seed}, ...)")
-        _timeline(page, result["timeline"])
+        if result["episode"] and result["episode"]["violated"]:
+            draw_episode(page, rig, result["episode"])
 
     page.heading("Invariants")
     broken = [violation.invariant for violation in summary.violations]
@@ -79,7 +90,7 @@ def write_report(
         abnormal=[index for index, name in enumerate(INVARIANTS) if name in broken],
     )
     if first.bands:
-        bands = ", ".join(f"{band:.3g} in {name}" for name, band in first.bands.items())
+        bands = ", ".join(f"{b:.3g} {rig.sensors[n].unit} in {n}" for n, b in first.bands.items())
         note = f"Recovered means a mean error within {bands}, at the end of an episode"
         excused = f"Episodes that tripped while calm, and were not judged: {summary.excused}."
         page.paragraph(f"{note} of {describe(first.episode)}. {excused}", "note")
@@ -90,9 +101,12 @@ def write_report(
     page.table(["fault", "count"], summary.faults.items())
     page.paragraph(f"The runtime also obeyed {summary.commands:,} operator commands.")
     page.heading("What happened")
-    page.table(["source of the trip", "count"], summary.trips.items())
-    page.heading("The first case", 3)
-    _timeline(page, results[0]["timeline"])
+    reach_table(page, rig, summary.reached)
+    page.paragraph(_PAST_A_LIMIT, "note")
+    page.table(["source of the trip", "count"], summary.trips.items() or [("none", 0)])
+    if (episode := results[0]["episode"]) and not episode["violated"]:
+        page.heading("The first episode", 3)
+        draw_episode(page, rig, episode)
     page.table(
         ["seed", "scans", "missed", "faults", "trips", "digest", "violation"],
         map(_row, cases, results),
@@ -106,28 +120,3 @@ def _row(case: Case, result: Mapping[str, Any]) -> list[object]:
     counts = [sum(result[key].values()) for key in ("faults", "trips")]
     violation = result["violation"][2] if result["violation"] else ""
     return [case.seed, result["scans"], result["missed"], *counts, result["digest"], violation]
-
-
-def _timeline(page: Page, timeline: Mapping[str, Any]) -> None:
-    faults, trips = timeline["faults"], timeline["trips"]
-    injected = {
-        "x": [time / 3600 for time, _ in faults],
-        "y": [kind for _, kind in faults],
-        "marker": {"color": colour(0)},
-    }
-    tripped = {
-        "x": [time / 3600 for time, _, _ in trips],
-        "y": [label(f"trip: {source}") for _, source, _ in trips],
-        "text": [label(message) for _, _, message in trips],
-        "marker": {"color": RED, "symbol": "x"},
-    }
-    layout = {
-        "showlegend": False,
-        "height": 520,
-        "xaxis": {**AXIS, "title": {"text": "hours"}},
-        "yaxis": {**AXIS, "automargin": True, "categoryorder": "category descending", "dtick": 1},
-    }
-    page.figure([{**trace, "mode": "markers", "name": ""} for trace in (injected, tripped)], layout)
-    events = [(time, kind, "") for time, kind in faults] + [(t, "trip", m) for t, _, m in trips]
-    rows = [(describe(time), what, message) for time, what, message in sorted(events)]
-    page.table(["time", "event", "cause"], rows, folded_under="Its faults and trips")

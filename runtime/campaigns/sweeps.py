@@ -73,6 +73,16 @@ class Sweep:
         }
 
     @property
+    def reached(self) -> dict[str, list[float]]:
+        """Each sensor's lowest and highest true value, over the cases that ran to the end."""
+        outlines = np.array([case.outline for case in self.cases if not case.failure])
+        return {
+            name: [float(values.min()), float(values.max())]
+            for name, column in zip(self.rig.sensors, outlines.T, strict=False)
+            if (values := column[np.isfinite(column)]).size
+        }
+
+    @property
     def worst(self) -> dict[str, SweepCase]:
         """The case with the largest value of each error figure, of those that ran to the end."""
         worst: dict[str, SweepCase] = {}

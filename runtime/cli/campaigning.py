@@ -31,15 +31,15 @@ def campaign_progress() -> Iterator[Callable[[int, int], None]]:
 
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     console, hidden = Console(stderr=True), not sys.stderr.isatty()
+    bar = Progress(*columns, console=console, transient=True, disable=hidden, redirect_stdout=False)
+    task = bar.add_task("Cases", total=None)
     try:
-        with Progress(
-            *columns, console=console, transient=True, disable=hidden, redirect_stdout=False
-        ) as bar:
-            task = bar.add_task("Cases", total=None)
+        with bar:
             yield lambda done, total: bar.update(task, completed=done, total=total)
     except CampaignError as error:
         say(f"Error: {error}")
         raise typer.Exit(FAILED) from None
     except KeyboardInterrupt:
-        say(str(CampaignError("Interrupted")))
+        kept = bar.tasks[0].completed
+        say(str(CampaignError("Interrupted")) if kept else "Interrupted before any case finished.")
         raise typer.Exit(_INTERRUPTED) from None

@@ -32,12 +32,13 @@ def sweep(
 ) -> None:
     """Simulate many plants within the rig's uncertainty, and report the worst."""
     from ..campaigns import sweeps
+    from ..campaigns.campaign import check_report
+    from ..campaigns.reach import reach_lines
     from ..reports import sweeps as reports
-    from ..reports.page import check_replaceable, rounded
+    from ..reports.page import rounded
 
     loaded = open_rig(rig, assignments)
-    if out:
-        check_replaceable(out)
+    check_report(out or reports.default_path(loaded))
     with campaign_progress() as progress:
         result = sweeps.sweep(
             loaded,
@@ -58,6 +59,7 @@ def sweep(
                 "tripped": sum(bool(case.trips) for case in result.cases),
                 "failed": sum(bool(case.failure) for case in result.cases),
                 "spread": result.spread,
+                "reached": result.reached,
                 "worst": {name: _plain(case) for name, case in result.worst.items()},
                 "cases": [_plain(case) for case in result.cases],
             }
@@ -67,6 +69,8 @@ def sweep(
         for name, spread in result.spread.items():
             low, median, high = map(rounded, spread.values())
             print(f"  {reports.title(result, name)}: {low} to {high}, median {median}")
+        for line in reach_lines(loaded, result.reached):
+            print(f"  {line}")
         for case, reason in reports.worst_cases(result, 3):
             print(f"Case {case.number}: {reason}\n  {case.command}")
         print(f"Report: {path}")

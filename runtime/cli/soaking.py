@@ -9,6 +9,7 @@ import typer
 from ...config.durations import describe
 from .campaigning import SchedulerOption, WorkersOption, campaign_progress
 from .common import FAILED, DurationOption, JsonOption, RigArgument, SetOption, open_rig, print_json
+from .records import OpenOption, open_page
 
 
 def soak(
@@ -28,6 +29,7 @@ def soak(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The report. By default in runs/.")
     ] = None,
+    show: OpenOption = False,
     keep: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Keep the run files here.")
     ] = None,
@@ -37,6 +39,7 @@ def soak(
     as_json: JsonOption = False,
 ) -> None:
     """Run for long under drawn faults and commands, and check what the plant receives."""
+    from ..campaigns.reach import reach_lines
     from ..campaigns.soak import soak as run_soak
 
     loaded = open_rig(rig, assignments)
@@ -59,6 +62,8 @@ def soak(
         print_json(asdict(summary))
     else:
         print(f"{loaded.name}: {summary.describe()}")
+        for line in reach_lines(loaded, summary.reached):
+            print(f"  {line}")
         for violation in summary.violations:
             when = f"at {describe(violation.time)} of seed {violation.seed}"
             print(f"  VIOLATION of {violation.invariant} {when}: {violation.message}")
@@ -68,5 +73,7 @@ def soak(
         for warning in summary.warnings:
             print(f"  {warning}")
         print(f"Report: {summary.report}")
+    if show and summary.report:
+        open_page(summary.report)
     if summary.violations:
         raise typer.Exit(FAILED)

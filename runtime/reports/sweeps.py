@@ -7,8 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ...config.durations import describe
+from ..campaigns.reach import reach_table
+from ..campaigns.sweep_cases import parameter_ranges
 from ..campaigns.sweep_trial import slice_times
 from ..campaigns.sweeps import Sweep, SweepCase
+from ..rig import Rig
 from .page import AMBER, INK, RED, Page, colour
 from .panels import Panel, draw_stack, key
 from .thinning import Series
@@ -32,6 +35,15 @@ def sweep_report(sweep: Sweep, out: str | os.PathLike[str] | None = None) -> Pat
         f"{describe(sweep.duration)} each, with seed {sweep.seed}."
     )
     page.paragraph(verdict(sweep), "failure" if sweep.abnormal else "")
+    model = sweep.rig.model
+    varied = {
+        name: f"{name} ({unit})" if (unit := model.parameters[name].unit) else name
+        for name in sweep.cases[0].parameters
+    }
+    page.table(
+        ["uncertain parameter", "nominal", "from", "to"],
+        [[varied[n], model.values[n], *ends] for n, ends in parameter_ranges(sweep.rig).items()],
+    )
     page.heading("Envelope")
     _draw_envelope(page, sweep)
     page.heading("Spread")
@@ -43,16 +55,20 @@ def sweep_report(sweep: Sweep, out: str | os.PathLike[str] | None = None) -> Pat
             for n, found in sweep.spread.items()
         ],
     )
+    reach_table(page, sweep.rig, sweep.reached)
     page.paragraph("Of the true values, over the cases that ran to the end.", "note")
     page.heading("Worst cases")
     for case, reason in worst_cases(sweep, _MOST_ABNORMAL):
         page.heading(f"Case {case.number}: {reason}", 3)
-        page.table(list(case.parameters), [list(case.parameters.values())])
+        page.table(
+            ["", *varied.values()],
+            [["this case", *case.parameters.values()], ["nominal", *map(model.values.get, varied)]],
+        )
         page.code(case.command or f"overrides = {case.overrides}")
     page.heading("All cases")
     names = list(sweep.spread)
     page.table(
-        ["case", *sweep.cases[0].parameters, *(title(sweep, name) for name in names), "outcome"],
+        ["case", *varied.values(), *(title(sweep, name) for name in names), "outcome"],
         [
             [c.number, *c.parameters.values(), *(c.figures.get(n, "") for n in names), c.outcome]
             for c in sweep.cases
@@ -60,8 +76,11 @@ def sweep_report(sweep: Sweep, out: str | os.PathLike[str] | None = None) -> Pat
         abnormal=[case.number for case in sweep.abnormal],
         folded_under=f"{len(sweep.cases)} cases",
     )
-    stem = re.sub(r"[^\w.-]", "_", sweep.rig.name)
-    return page.write(Path(out or f"runs/{stem}-sweep.html"))
+    return page.write(Path(out or default_path(sweep.rig)))
+
+
+def default_path(rig: Rig) -> Path:
+    return Path("runs", re.sub(r"[^\w.-]", "_", rig.name) + "-sweep.html")
 
 
 def verdict(sweep: Sweep) -> str:
@@ -141,4 +160,9 @@ def _draw_envelope(page: Page, sweep: Sweep) -> None:
         number = f" ({shown[role].number})" if role == "worst case" and role in shown else ""
         keys += [key(role + number, role, line=style)] * (role in drawn)
     draw_stack(page, panels, keys, sweep.duration)
-    page.paragraph("The band holds every scan of every case. Sensors show true values.", "note")
+    note = "The band holds every scan of every case. Sensors show true values."
+    if len(times) > 1 and (step := times[1] - times[0]) > 1.5 * rig.period:
+        note += (
+            f" A line runs midway between its lowest and highest value in each {describe(step)}."
+        )
+    page.paragraph(note, "note")

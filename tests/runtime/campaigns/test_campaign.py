@@ -1,5 +1,6 @@
 """Cases give the same results wherever they run, and an interrupted campaign resumes."""
 
+import logging
 import os
 import subprocess
 import sys
@@ -62,6 +63,27 @@ def test_only_the_same_campaign_resumes_and_only_once(rig, monkeypatch):
 def test_a_lost_worker_is_explained(rig):
     with pytest.raises(CampaignError, match=r"exit code 7.*resume"):
         run_cases(rig, lambda rig, case: os._exit(7), [1, 2], workers=2)
+
+
+def test_a_cluster_without_workers_says_so_and_its_loss_is_explained(rig, caplog, monkeypatch):
+    import distributed
+
+    def lose_the_scheduler(*_, **options):
+        raise distributed.comm.CommClosedError("it is gone.\nPlease check your connection.")
+
+    monkeypatch.setattr(distributed, "as_completed", lose_the_scheduler)
+    caplog.set_level(logging.INFO, "reactorloop")
+    with (
+        distributed.LocalCluster(
+            n_workers=0,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        pytest.raises(CampaignError, match=r"\(it is gone\)\. .*resume"),
+    ):
+        run_cases(rig, lambda rig, case: case, [1], scheduler=cluster.scheduler_address)
+    assert "no worker yet" in caplog.text
 
 
 def test_workers_end_with_a_parent_that_is_killed():

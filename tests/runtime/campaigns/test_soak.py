@@ -1,8 +1,12 @@
+import base64
 import json
+import re
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
+from own_files import MODEL, own_rig
 
 from reactorloop.config.events import FAULTS
 from reactorloop.runtime import RunFile, load_rig, soak
@@ -37,6 +41,41 @@ def test_each_batch_starts_afresh():
     assert len(set(readings)) == 2
 
 
+def test_neighbouring_seeds_share_no_batch():
+    model = MODEL.replace("    states =", "    batch = True\n    states =")
+    rig, batches = load_rig(own_rig(model)), set()
+    for seed in (0, 1):
+        soak(rig, duration=400, episode=300, seed=seed, keep="kept")
+    for path in Path("kept").iterdir():
+        with RunFile(path) as run:
+            batches.add(json.dumps(run.about["rig"]["simulation"]["events"]))
+    assert len(batches) == 4
+
+
+def drawn(report):
+    """Return the traces of the first chart, by name."""
+    page = Path(report).read_text(encoding="utf-8")
+    figure = json.loads(re.search('type="application/json">(.*?)</script>', page)[1])
+    return {
+        trace["name"]: np.frombuffer(base64.b64decode(y["bdata"])) if "bdata" in y else y
+        for trace in reversed(figure["data"])
+        for y in [trace["y"]]
+    }
+
+
+def test_the_report_shows_how_far_the_true_plant_went_and_an_episode():
+    rig = load_rig("heater-pi", SLOW | {"sensors.T.trip_above": 25})
+    summary = soak(rig, duration="4 h", keep="kept", out="soak.html")
+    with RunFile("kept/soak-0-1.sqlite") as run:
+        true, first = run["true.y"], run["time"] <= 3600
+    assert summary.reached == {"T": [np.nanmin(true), np.nanmax(true)]}
+    assert summary.violations == [] and np.nanmax(true) > 25
+    assert '<tr class="abnormal"><td>T</td>' in Path("soak.html").read_text(encoding="utf-8")
+    traces = drawn("soak.html")
+    assert np.nanmax(traces["true value"]) == np.nanmax(true[first])
+    assert len(traces["fault begins"]) == 6
+
+
 def test_the_seed_decides_the_record_on_one_worker_or_many():
     rig = load_rig("heater-pi", SLOW)
     alone, shared = (soak(rig, duration="26 h", workers=count) for count in (1, 2))
@@ -69,8 +108,12 @@ def test_a_violation_exits_with_1_and_its_command_repeats_it(monkeypatch):
 
 def test_a_loop_that_never_controls_fails_and_the_command_keeps_the_overrides():
     reversed_action = SLOW | {"loops.temperature.controller.gain": -1}
-    [violation] = soak(load_rig("heater-pi", reversed_action), duration="8 h").violations
+    summary = soak(load_rig("heater-pi", reversed_action), duration="8 h", out="soak.html")
+    [violation] = summary.violations
     assert violation.invariant == "recovery"
+    traces = drawn("soak.html")
+    error = abs(traces["true value"][-1] - traces["setpoint"][-2])
+    assert f"T is {error:.3g} off" in violation.message and len(traces["fault begins"]) == 6
     assert violation.message in cli(*shlex.split(violation.command)[1:]).stdout
 
 
@@ -101,6 +144,8 @@ def test_a_soak_over_real_sockets(over):
         (["--episode", "soon"], "--episode"),
         (["--episode", "10 s"], "at least 100 s"),
         (["--duration", 0], "--duration"),
+        (["--out", f"{__file__}/soak.html"], "--out: "),
+        (["--keep", __file__], "--keep: "),
     ],
 )
 def test_bad_options_are_explained(arguments, words):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from own_files import MODEL, own_rig
+from own_files import CONTROLLER, MODEL, own_rig
 
 from reactorloop.runtime import InputError, load_rig, sweep
 from reactorloop.runtime.campaigns.sweep_trial import slice_times
@@ -30,6 +30,7 @@ def test_corners_and_their_spread_follow_the_closed_form():
     expected = {"min": min(rises), "median": np.median(rises), "max": max(rises)}
     assert result.spread["T.max_error"] == pytest.approx(expected, abs=1e-5)
     assert result.worst["T.max_error"].number == 1
+    assert result.reached["T"] == pytest.approx([20, 20 + max(rises)])
 
 
 def test_a_hypercube_has_one_sample_in_each_part_of_each_range():
@@ -65,7 +66,31 @@ def test_a_trip_and_a_divergence_are_results():
     page = Path(result["report"]).read_text(encoding="utf-8")
     assert "1 tripped and 2 ended early" in page
     assert "simulation.parameters.k=0.01" in page
+    assert "<td>0.007</td><td>0.004</td><td>0.01</td>" in page  # the range of k
     assert "<script>alert(1)" not in page
+
+
+def test_a_sweep_of_which_no_case_finishes_has_a_report():
+    result = swept(own_rig(controller=CONTROLLER.replace("self.gain *", "1 / 0 *")))
+    assert (result["failed"], result["spread"], result["reached"]) == (5, {}, {})
+
+
+def test_a_report_that_cannot_be_written_is_refused_before_any_case(monkeypatch):
+    monkeypatch.delattr("reactorloop.runtime.campaigns.sweeps.run_cases")
+    Path("runs").touch()
+    result = cli("sweep", own_rig())
+    assert result.exit_code == 2 and "runs cannot be written to" in result.stderr
+
+
+@pytest.mark.parametrize(("done", "words"), [(0, "before any case"), (1, "to resume")])
+def test_an_interruption_promises_only_what_was_kept(done, words, monkeypatch):
+    def interrupted(*_, progress, **options):
+        progress(done, 5)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("reactorloop.runtime.campaigns.sweeps.run_cases", interrupted)
+    result = cli("sweep", own_rig())
+    assert result.exit_code == 130 and words in result.stderr
 
 
 def test_the_outline_holds_every_scan():
