@@ -21,10 +21,10 @@ def obey(command: Command, scan: "Scan") -> tuple[str, str]:
     words += "" if command.value is None else f" {command.value}"
     try:
         _position("command", command.kind, _COMMANDS)
-        _COMMANDS[command.kind](command, scan)
+        caution = _COMMANDS[command.kind](command, scan)
     except Refusal as refusal:
         return "refused", f"{words}: {refusal}"
-    return "command", words
+    return "command", words + (caution or "")
 
 
 def _mode(command: Command, scan: "Scan") -> None:
@@ -39,18 +39,24 @@ def _mode(command: Command, scan: "Scan") -> None:
         loop.switch("manual")
 
 
-def _setpoint(command: Command, scan: "Scan") -> None:
+def _setpoint(command: Command, scan: "Scan") -> str | None:
     sensor = _position("sensor", command.target, scan.rig.sensors)
-    value = _within(command.value, scan.rig.sensors[command.target].setpoint_range)
+    limits = scan.rig.sensors[command.target]
+    value = _within(command.value, limits.setpoint_range)
     for outer, outlet in scan.cascades:
         if outlet.sensor == sensor:
             if outer.mode != "manual" or outlet.inner.mode != "auto":
                 raise Refusal(f"put {outer.name} in manual and {outlet.inner.name} in auto first")
             outlet.put([value])
-            return
-    if sensor not in scan.setpoints:
-        raise Refusal("the rig gives this sensor no setpoint")
-    scan.setpoints.override(sensor, value)
+            break
+    else:
+        if sensor not in scan.setpoints:
+            raise Refusal("the rig gives this sensor no setpoint")
+        scan.setpoints.override(sensor, value)
+    # Not refused: it is how an engineer proves a trip.
+    if not limits.trip_below < value < limits.trip_above:
+        return f"; the plant will trip if {command.target} gets there"
+    return None
 
 
 def _output(command: Command, scan: "Scan") -> None:
@@ -114,7 +120,8 @@ def _within(value: float | str | None, allowed: tuple[float, float]) -> float:
     return float(value)
 
 
-_COMMANDS: dict[str, Callable[[Command, "Scan"], None]] = {
+# Each may return a caution for its verdict.
+_COMMANDS: dict[str, Callable[[Command, "Scan"], str | None]] = {
     "mode": _mode,
     "setpoint": _setpoint,
     "output": _output,

@@ -131,6 +131,16 @@ def test_an_actuator_that_does_not_follow_raises_an_alarm_and_no_trip():
     assert bench.times("alarm-cleared") == [bench.tick]
 
 
+def test_a_setpoint_beyond_a_trip_limit_is_taken_with_a_caution():
+    bench = Bench()
+    sample = bench.step(21, Command("setpoint", "T", 90), Command("setpoint", "T", 750))
+    assert sample.setpoints == [750]
+    assert [verdict.message for verdict in bench.scan.verdicts] == [
+        "setpoint T 90",
+        "setpoint T 750; the plant will trip if T gets there",
+    ]
+
+
 def test_a_shadow_scan_goes_by_the_plc_and_has_no_watchdog():
     bench = Bench({"setpoints.T": 50}, shadow=True)
     sample = bench.step(40, found=25, scans=100)
