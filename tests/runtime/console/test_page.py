@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import threading
+from functools import partial
 from urllib.parse import urlsplit
 
 import pytest
@@ -206,9 +207,9 @@ def test_a_late_page_shows_the_run_so_far_and_names_stay_text(page):
         expect(page.get_by_role("heading", name=f"<script> {MARKUP}")).to_be_visible()
         expect(plate(page, "Events")).to_contain_text("<script> reads")
         expect(page.locator(".chart").first.locator(".scatterlayer .trace")).to_have_count(2)
-        setpoint = page.locator(".chart").first.evaluate("chart => chart.data[0]")
-        assert (setpoint["x"][0], setpoint["y"][0]) == (0, 0.9)
-        assert 0.7 in setpoint["y"]  # the step at 720 s
+        setpoint = partial(page.locator(".chart").first.evaluate, "chart => chart.data[0]")
+        wait_until(lambda: 0.7 in setpoint()["y"])  # the step at 720 s, once it has been stored
+        assert (setpoint()["x"][0], setpoint()["y"][0]) == (0, 0.9)
         assert page.locator("body script, body img").count() == 0
 
         enter(page, "New output of Q_K", "-1000")
