@@ -193,12 +193,14 @@ def _read(path: Path) -> dict[str, Any]:
     try:
         content = json.loads(read_text(path, most_megabytes=10))
         number, _ = content["format"], dict(content["designed_from"])
-    except (ValueError, LookupError, TypeError, RecursionError):
-        remedy = "Remove it, and design again."
-        raise InputError("is not a design file, or is damaged", remedy, file=str(path)) from None
+    except (ValueError, LookupError, TypeError, RecursionError) as error:
+        where = f" at line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
+        problem = f"is not a design file, or is damaged{where}"
+        raise InputError(problem, "Remove it, and design again.", file=str(path)) from None
     if number != DESIGN_FORMAT:
         problem = f"this version reads format {DESIGN_FORMAT}, not {number!r}"
-        raise InputError(problem, "Upgrade reactorloop.", ("format",), str(path))
+        remedy = "Upgrade reactorloop if the file is newer, or else design again."
+        raise InputError(problem, remedy, ("format",), str(path))
     return dict(content)
 
 

@@ -51,9 +51,9 @@ class RunFile:
             self.settings = RigSettings.parse(self.about["rig"])
             self.name: str = self.about["name"]
             self.period: float = self.about["period"]
+            self.columns = {row[0]: Column(*row) for row in self._query("SELECT * FROM columns")}
         except (ValueError, KeyError, TypeError, InputError) as error:
             raise self._damaged(error) from None
-        self.columns = {row[0]: Column(*row) for row in self._query("SELECT * FROM columns")}
         if not all(re.fullmatch(r"[a-z_0-9]+", str(c.stored_as)) for c in self.columns.values()):
             raise self._damaged("a column's name is not valid")
 

@@ -98,6 +98,8 @@ def test_a_damaged_or_newer_file_is_explained():
     Path("cut.sqlite").write_bytes(path.read_bytes()[:40_000])
     assert "is damaged" in cli("export", "cut.sqlite").stderr
     with closing(sqlite3.connect(path)) as database:
+        database.execute("ALTER TABLE columns ADD COLUMN remark")
+        assert "is damaged" in cli("export", path).stderr
         database.execute("PRAGMA user_version = 99")
     assert "Upgrade" in cli("export", path).stderr
 
