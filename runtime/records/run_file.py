@@ -51,7 +51,8 @@ class RunFile:
             self.settings = RigSettings.parse(self.about["rig"])
             self.name: str = self.about["name"]
             self.period: float = self.about["period"]
-            self.columns = {row[0]: Column(*row) for row in self._query("SELECT * FROM columns")}
+            rows = list(self._query("SELECT * FROM columns"))  # an open cursor would keep a lock
+            self.columns = {row[0]: Column(*row) for row in rows}
         except (ValueError, KeyError, TypeError, InputError) as error:
             raise self._damaged(error) from None
         if not all(re.fullmatch(r"[a-z_0-9]+", str(c.stored_as)) for c in self.columns.values()):
