@@ -84,6 +84,7 @@ class LoopSettings(Settings):
     controller: dict[str, Any]
     input: str | None = None  # one of the model's combined inputs
     split: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
+    alarm_saturated_after: PositiveDuration | None = None
 
     @model_validator(mode="after")
     def _is_wired_one_way(self) -> Self:

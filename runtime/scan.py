@@ -12,7 +12,8 @@ from .loop import Loop
 from .outlets import link_cascades
 from .readbacks import Readbacks
 from .rig import Rig
-from .runaway import RunawayWatch, exhausted
+from .runaway import RunawayWatch
+from .saturation import SaturationAlarm, exhausted
 from .sensors import Sensor
 from .signals import GOOD, Command, Event, Readings, Sample, scan_time
 from .step_tests import StepTests
@@ -56,6 +57,11 @@ class Scan:
             RunawayWatch(name, rig, self.loops, board)
             for name, sensor in rig.sensors.items()
             if sensor.trip_runaway < math.inf
+        ]
+        self._saturations = [
+            SaturationAlarm(rig, loop, after, self.alarms)
+            for loop in self.loops
+            if (after := rig.settings.loops[loop.name].alarm_saturated_after)
         ]
         self.tests = StepTests(rig, self.tell)
         if resume:
@@ -101,6 +107,8 @@ class Scan:
             self.verdicts = [self._obey(command) for command in commands]
         if self.cause:
             self.latch(*self.cause)
+        for saturation in self._saturations:
+            saturation.watch(time, actuators.written)
         self.setpoints.evaluate(values, qualities)
         for _, outlet in self.cascades:
             outlet.follow()
