@@ -27,6 +27,7 @@ class SensorSettings(Settings):
     trip_above: Number = math.inf
     trip_below: Number = -math.inf
     trip_runaway: Positive = math.inf  # the most rise while the loop's actuators are at their ends
+    tolerated_error: Annotated[Number, Field(ge=0)] = 0.0  # within it, saturation does not trip
     alarm_above: Number = math.inf
     alarm_below: Number = -math.inf
     alarm_deadband: Annotated[Number, Field(ge=0)] = 0.0  # how far inside a limit an alarm clears
@@ -85,6 +86,7 @@ class LoopSettings(Settings):
     input: str | None = None  # one of the model's combined inputs
     split: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
     alarm_saturated_after: PositiveDuration | None = None
+    trip_saturated_after: PositiveDuration | None = None
 
     @model_validator(mode="after")
     def _is_wired_one_way(self) -> Self:

@@ -5,32 +5,72 @@ from collections.abc import Sequence
 
 from ..config.durations import describe
 from .alarms import Alarms
+from .board import Board
+from .interlocks import Cause
 from .loop import Loop
 from .outlets import CascadeOutlet
 from .rig import Rig
-from .signals import SAME_INSTANT
+from .signals import GOOD, SAME_INSTANT
+
+_HEADWAY = 0.1  # of the largest error: a loop that has gained this much is on its way
+
+
+class SaturationWatch:
+    """Notices a loop that has stood at its limits for `after`, and is no nearer its setpoints."""
+
+    def __init__(self, rig: Rig, loop: Loop, board: Board, after: float, *, trips: bool) -> None:
+        self.name = loop.name
+        self._tolerated = [s.tolerated_error if trips else 0.0 for s in rig.sensors.values()]
+        self._rig, self._loop, self._board, self._after = rig, loop, board, after
+        self._since = math.inf
+        self._largest: dict[int, float] = {}  # each sensor's error since then
+        self._setpoints: list[float] = []
+        self._cause: Cause | None = None
+
+    def cause(self, time: float) -> Cause | None:
+        """Once found, it stands until an actuator leaves its limit, or the loop leaves auto."""
+        if not has_run_out(self._rig, self._loop, self._board.actuators.written):
+            self._since, self._largest, self._cause = math.inf, {}, None
+        elif not self._cause and self._is_stuck(time):
+            lasted = f"has been saturated for {describe(self._after)}"
+            self._cause = self.name, f"{self.name} {lasted}, and is no nearer its setpoint"
+        return self._cause
+
+    def _is_stuck(self, time: float) -> bool:
+        board, largest = self._board, self._largest
+        before, setpoints = self._setpoints, list(board.setpoints.values)
+        self._setpoints = setpoints
+        errors = {
+            index: abs(setpoints[index] - board.readings[index])
+            for index in self._loop.sensors
+            if board.qualities[index] == GOOD and math.isfinite(setpoints[index])
+        }
+        # A step of the setpoint is a new task, and is given its full time.
+        stepped = any(abs(setpoints[i] - before[i]) > _HEADWAY * e for i, e in largest.items())
+        largest.update({i: max(error, largest.get(i, 0.0)) for i, error in errors.items()})
+        is_due = time - self._since >= self._after - SAME_INSTANT and any(
+            error > self._tolerated[i] for i, error in errors.items()
+        )
+        gained = is_due and any(e < (1 - _HEADWAY) * largest[i] for i, e in errors.items())
+        if stepped or gained or self._since == math.inf:
+            self._since, self._largest = time, errors
+            return False
+        return is_due
 
 
 class SaturationAlarm:
-    """For one loop with an `alarm_saturated_after`."""
-
-    def __init__(self, rig: Rig, loop: Loop, after: float, alarms: Alarms) -> None:
-        self._rig, self._loop, self._after, self._alarms = rig, loop, after, alarms
-        self._source = f"loop {loop.name}"  # a sensor may have the same name
-        self._since = math.inf
+    def __init__(self, watch: SaturationWatch, alarms: Alarms) -> None:
+        self._watch, self._alarms = watch, alarms
+        self._source = f"loop {watch.name}"  # a sensor may have the same name
         self._alarmed = False
 
-    def watch(self, time: float, written: list[float]) -> None:
-        if not has_run_out(self._rig, self._loop, written):
-            if self._alarmed:
-                self._alarms.clear(self._source, "it is no longer saturated")
-            self._since, self._alarmed = math.inf, False
-            return
-        self._since = min(self._since, time)
-        if not self._alarmed and time - self._since >= self._after - SAME_INSTANT:
-            self._alarmed = True
-            lasted = f"have stood at their limits for {describe(self._after)}"
-            self._alarms.sound(self._source, f"the actuators of {self._loop.name} {lasted}")
+    def watch(self, time: float) -> None:
+        cause = self._watch.cause(time)
+        if cause and not self._alarmed:
+            self._alarms.sound(self._source, cause[1])
+        elif self._alarmed and not cause:
+            self._alarms.clear(self._source, "it is no longer saturated")
+        self._alarmed = bool(cause)
 
 
 def has_run_out(rig: Rig, loop: Loop, written: list[float]) -> bool:

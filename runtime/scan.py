@@ -13,7 +13,7 @@ from .outlets import link_cascades
 from .readbacks import Readbacks
 from .rig import Rig
 from .runaway import RunawayWatch
-from .saturation import SaturationAlarm, exhausted
+from .saturation import SaturationAlarm, SaturationWatch, exhausted
 from .sensors import Sensor
 from .signals import GOOD, Command, Event, Readings, Sample, scan_time
 from .step_tests import StepTests
@@ -53,16 +53,19 @@ class Scan:
         self.actuators, self.setpoints = board.actuators, board.setpoints
         self.loops = [Loop(name, rig, board) for name in rig.loops]
         self.cascades = link_cascades(self.loops)
-        self._runaways = [
+        self._watches: list[RunawayWatch | SaturationWatch] = [
             RunawayWatch(name, rig, self.loops, board)
             for name, sensor in rig.sensors.items()
             if sensor.trip_runaway < math.inf
         ]
-        self._saturations = [
-            SaturationAlarm(rig, loop, after, self.alarms)
-            for loop in self.loops
-            if (after := rig.settings.loops[loop.name].alarm_saturated_after)
-        ]
+        self._saturations: list[SaturationAlarm] = []
+        for loop in self.loops:
+            settings = rig.settings.loops[loop.name]
+            if after := settings.trip_saturated_after:
+                self._watches.append(SaturationWatch(rig, loop, board, after, trips=True))
+            if after := settings.alarm_saturated_after:
+                watch = SaturationWatch(rig, loop, board, after, trips=False)
+                self._saturations.append(SaturationAlarm(watch, self.alarms))
         self.tests = StepTests(rig, self.tell)
         if resume:
             self.tests.running.clear()
@@ -108,7 +111,7 @@ class Scan:
         if self.cause:
             self.latch(*self.cause)
         for saturation in self._saturations:
-            saturation.watch(time, actuators.written)
+            saturation.watch(time)
         self.setpoints.evaluate(values, qualities)
         for _, outlet in self.cascades:
             outlet.follow()
@@ -213,7 +216,7 @@ class Scan:
                 return sensor.name, sensor.cause + exhausted(
                     self.rig, self.loops, self.actuators.written
                 )
-        for watch in self._runaways:
+        for watch in self._watches:
             if cause := watch.cause(self._time):
                 return cause[0], cause[1] + exhausted(self.rig, self.loops, self.actuators.written)
         if failure := self.board.estimator_failure:

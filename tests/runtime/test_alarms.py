@@ -138,7 +138,7 @@ def test_lasting_saturation_raises_an_alarm_in_auto_alone():
     saturated = bench.tick + 1  # the first scan to know that this was written
     sample = bench.step(0, scans=60)
     assert bench.times("alarm") == [saturated + 20] and not bench.scan.trip
-    assert sample.alarms[0].message.endswith("have stood at their limits for 20 s")
+    assert sample.alarms[0].message.endswith("saturated for 20 s, and is no nearer its setpoint")
     bench.step(0, Command("mode", "temperature", "manual"))
     assert bench.times("alarm-cleared") == [bench.tick]
     assert bench.step(0, scans=60).outputs == [100] and len(bench.times("alarm")) == 1
