@@ -27,11 +27,13 @@ class SensorSettings(Settings):
     trip_above: Number = math.inf
     trip_below: Number = -math.inf
     trip_runaway: Positive = math.inf  # the most rise while the loop's actuators are at their ends
-    tolerated_error: Annotated[Number, Field(ge=0)] = 0.0  # within it, saturation does not trip
     alarm_above: Number = math.inf
     alarm_below: Number = -math.inf
     alarm_deadband: Annotated[Number, Field(ge=0)] = 0.0  # how far inside a limit an alarm clears
     alarm_clears_after: Duration = 30.0  # and how long the reading must stay there
+    alarm_deviation: Positive = math.inf  # from the setpoint, in auto
+    trip_deviation: Positive = math.inf
+    deviation_time: PositiveDuration = math.inf  # how long either may last without headway
     keep_above: Number = -math.inf
     keep_below: Number = math.inf
     keep_with: str | None = None  # the loop that keeps those bounds
@@ -49,6 +51,9 @@ class SensorSettings(Settings):
         if self.alarm_deadband >= self.alarm_above - self.alarm_below:
             problem = "is as wide as the room between the alarm limits"
             raise refuse("alarm_deadband", problem, "Narrow it, so that an alarm can clear.")
+        if min(self.alarm_deviation, self.trip_deviation) < math.inf == self.deviation_time:
+            remedy = 'Add it, well above the dead time, such as "5 min".'
+            raise refuse("deviation_time", "a limit on the deviation needs a time", remedy)
         if self.keep_above >= self.keep_below:
             problem = f"{self.keep_above:g} is not below keep_below, {self.keep_below:g}"
             raise refuse("keep_above", problem, "Swap or correct the two.")
@@ -85,8 +90,6 @@ class LoopSettings(Settings):
     controller: dict[str, Any]
     input: str | None = None  # one of the model's combined inputs
     split: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
-    alarm_saturated_after: PositiveDuration | None = None
-    trip_saturated_after: PositiveDuration | None = None
 
     @model_validator(mode="after")
     def _is_wired_one_way(self) -> Self:

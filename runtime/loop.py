@@ -8,7 +8,7 @@ from ..controllers.contract import Known
 from ..controllers.override import Override
 from .board import Board
 from .loop_plan import OverridePlan
-from .outlets import make_outlet
+from .outlets import CascadeOutlet, make_outlet
 from .rig import Rig
 from .signals import GOOD, Mode, picker
 
@@ -43,6 +43,12 @@ class Loop:
         self._bridge_turns = _BRIDGE_TURNS
         self._bridging = False
         self._offsets: list[float] = []
+
+    @property
+    def in_control(self) -> bool:
+        """Whether it is in auto, and so is every loop between it and the actuators."""
+        inner = self.outlet.inner if isinstance(self.outlet, CascadeOutlet) else None
+        return self.mode == "auto" and (inner is None or inner.in_control)
 
     def switch(self, mode: Mode) -> None:
         if mode != self.mode:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from .board import Board
 from .interlocks import Cause
 from .loop import Loop
+from .outlets import CascadeOutlet
 from .rig import Rig
-from .saturation import has_run_out
 from .signals import GOOD
 
 # An overshoot from stored heat slows down: each kelvin takes this much longer than the last.
@@ -18,10 +18,10 @@ class RunawayWatch:
     """For one sensor with a `trip_runaway`. Unlike a fixed limit, it works at any setpoint."""
 
     def __init__(self, name: str, rig: Rig, loops: Sequence[Loop], board: Board) -> None:
-        self._name, self._settings = name, rig.sensors[name]
-        self._rig, self._board = rig, board
+        self._name, self._settings, self._board = name, rig.sensors[name], board
         self._sensor = list(rig.sensors).index(name)
         self._loops = [loop for loop in loops if self._sensor in loop.sensors]
+        self._actuators, self._wiring = list(rig.actuators.items()), rig.settings.loops
         self._lowest = math.inf  # since the loop ran out
         self._passed: list[float] = []  # when it stood there, and passed each third of the rise
 
@@ -30,11 +30,7 @@ class RunawayWatch:
         if board.qualities[self._sensor] != GOOD:
             return None
         reading, setpoint = board.readings[self._sensor], board.setpoints.values[self._sensor]
-        written = board.actuators.written
-        if not (
-            reading > setpoint
-            and any(has_run_out(self._rig, loop, written) for loop in self._loops)
-        ):
+        if not (reading > setpoint and any(map(self._has_run_out, self._loops))):
             self._lowest = math.inf
             return None
         if reading < self._lowest:
@@ -51,3 +47,32 @@ class RunawayWatch:
             return None
         rise = f"from {self._lowest:.4g} to {reading:.4g} {self._settings.unit}".rstrip()
         return self._name, f"{self._name} runs away {rise}, above its setpoint of {setpoint:.4g}"
+
+    def _has_run_out(self, loop: Loop) -> bool:
+        """A hold counts too, so that a bad reading or a lost write does not restart the watch."""
+        if loop.mode != "auto":
+            return False
+        if isinstance(loop.outlet, CascadeOutlet):
+            return self._has_run_out(loop.outlet.inner)
+        written, wiring = self._board.actuators.written, self._wiring[loop.name]
+        highest: dict[str, bool] = {}
+        for index in loop.actuators:
+            name, actuator = self._actuators[index]
+            if written[index] not in actuator.range:
+                return False
+            highest[name] = written[index] == actuator.range[1]
+        # Between heating and cooling, actuators that share a demand are all closed.
+        if split := wiring.split:
+            return len({highest[name] == (high > low) for name, (low, high) in split.items()}) == 1
+        return not wiring.input or any(highest.values())
+
+
+def exhausted(rig: Rig, loops: Sequence[Loop], written: list[float]) -> str:
+    """End a trip's message with the actuators at their limits: then the law is not to blame."""
+    limited = {index for loop in loops if loop.is_limited(written) for index in loop.actuators}
+    ends = [
+        f"{name} was already at its {'lowest' if written[index] == a.range[0] else 'highest'}"
+        for index, (name, a) in enumerate(rig.actuators.items())
+        if index in limited and written[index] in a.range
+    ]
+    return f"; {' and '.join(ends)}" if ends else ""

@@ -7,13 +7,13 @@ from typing import Any
 from .alarms import Alarms
 from .board import Board
 from .commands import obey
+from .deviation import DeviationAlarm, DeviationWatch
 from .interlocks import Cause, Interlocks
 from .loop import Loop
 from .outlets import link_cascades
 from .readbacks import Readbacks
 from .rig import Rig
-from .runaway import RunawayWatch
-from .saturation import SaturationAlarm, SaturationWatch, exhausted
+from .runaway import RunawayWatch, exhausted
 from .sensors import Sensor
 from .signals import GOOD, Command, Event, Readings, Sample, scan_time
 from .step_tests import StepTests
@@ -53,19 +53,17 @@ class Scan:
         self.actuators, self.setpoints = board.actuators, board.setpoints
         self.loops = [Loop(name, rig, board) for name in rig.loops]
         self.cascades = link_cascades(self.loops)
-        self._watches: list[RunawayWatch | SaturationWatch] = [
-            RunawayWatch(name, rig, self.loops, board)
-            for name, sensor in rig.sensors.items()
-            if sensor.trip_runaway < math.inf
-        ]
-        self._saturations: list[SaturationAlarm] = []
-        for loop in self.loops:
-            settings = rig.settings.loops[loop.name]
-            if after := settings.trip_saturated_after:
-                self._watches.append(SaturationWatch(rig, loop, board, after, trips=True))
-            if after := settings.alarm_saturated_after:
-                watch = SaturationWatch(rig, loop, board, after, trips=False)
-                self._saturations.append(SaturationAlarm(watch, self.alarms))
+        self._trip_watches: list[RunawayWatch | DeviationWatch] = []
+        self._deviation_alarms: list[DeviationAlarm] = []
+        for name, sensor in rig.sensors.items():
+            if sensor.trip_runaway < math.inf:
+                self._trip_watches.append(RunawayWatch(name, rig, self.loops, board))
+            if sensor.trip_deviation < math.inf:
+                watch = DeviationWatch(name, sensor.trip_deviation, rig, self.loops, board)
+                self._trip_watches.append(watch)
+            if sensor.alarm_deviation < math.inf:
+                watch = DeviationWatch(name, sensor.alarm_deviation, rig, self.loops, board)
+                self._deviation_alarms.append(DeviationAlarm(watch, self.alarms))
         self.tests = StepTests(rig, self.tell)
         if resume:
             self.tests.running.clear()
@@ -110,8 +108,8 @@ class Scan:
             self.verdicts = [self._obey(command) for command in commands]
         if self.cause:
             self.latch(*self.cause)
-        for saturation in self._saturations:
-            saturation.watch(time)
+        for deviation in self._deviation_alarms:
+            deviation.watch(time)
         self.setpoints.evaluate(values, qualities)
         for _, outlet in self.cascades:
             outlet.follow()
@@ -216,7 +214,7 @@ class Scan:
                 return sensor.name, sensor.cause + exhausted(
                     self.rig, self.loops, self.actuators.written
                 )
-        for watch in self._watches:
+        for watch in self._trip_watches:
             if cause := watch.cause(self._time):
                 return cause[0], cause[1] + exhausted(self.rig, self.loops, self.actuators.written)
         if failure := self.board.estimator_failure:

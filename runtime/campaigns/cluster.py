@@ -24,7 +24,7 @@ def on_cluster(
     try:
         import distributed
     except ImportError:
-        remedy = 'Run `pip install "reactorloop[cluster]"`, here and on every worker.'
+        remedy = 'Run `pip install ".[cluster]"` in a clone, here and on every worker.'
         raise InputError("needs Dask distributed", remedy, _KEY) from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_WITHIN, set_as_default=False)

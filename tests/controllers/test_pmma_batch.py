@@ -50,13 +50,18 @@ def test_the_conventional_law_fails_by_its_model_not_by_its_poles():
 
 
 @pytest.mark.parametrize("rig", RIGS)
-def test_a_batch_that_the_jacket_cannot_cool_trips_and_says_why(rig):
+@pytest.mark.parametrize(
+    ("keys", "why"),
+    [({}, "T has been over 2 degC above"), ({"sensors.T.trip_deviation": False}, "T runs away")],
+)
+def test_a_batch_that_the_jacket_cannot_cool_trips_and_says_why(rig, keys, why):
     corner = {"simulation.parameters": {"alpha_1": 2e-3, "k_p_factor": 1.2}}
-    run = simulated(rig, corner, duration=6000)
+    run = simulated(rig, corner | keys, duration=6000)
     (trip,) = [event for event in run.events if event.kind == "trip"]
-    assert (trip.source, "T runs away from" in trip.message) == ("T", True)
+    assert (trip.source, why in trip.message) == ("T", True)
     assert "coolant was already at its highest" in trip.message
-    assert "above its alarm limit" in run.messages("alarm")[0]
+    deviation, limit = run.messages("alarm")
+    assert "over 1 degC above its setpoint" in deviation and "above its alarm limit" in limit
 
     # The controller is not to blame: it had the water fully on well before.
     time = run["time"]

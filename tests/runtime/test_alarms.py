@@ -131,19 +131,6 @@ def test_an_actuator_that_does_not_follow_raises_an_alarm_and_no_trip():
     assert bench.times("alarm-cleared") == [bench.tick]
 
 
-def test_lasting_saturation_raises_an_alarm_in_auto_alone():
-    bench = Bench({"loops.temperature.alarm_saturated_after": 20, "setpoints.T": 90})
-    while bench.step(0).outputs != [100]:
-        pass
-    saturated = bench.tick + 1  # the first scan to know that this was written
-    sample = bench.step(0, scans=60)
-    assert bench.times("alarm") == [saturated + 20] and not bench.scan.trip
-    assert sample.alarms[0].message.endswith("saturated for 20 s, and is no nearer its setpoint")
-    bench.step(0, Command("mode", "temperature", "manual"))
-    assert bench.times("alarm-cleared") == [bench.tick]
-    assert bench.step(0, scans=60).outputs == [100] and len(bench.times("alarm")) == 1
-
-
 def test_a_setpoint_beyond_a_trip_limit_is_taken_with_a_caution():
     bench = Bench()
     sample = bench.step(21, Command("setpoint", "T", 90), Command("setpoint", "T", 750))

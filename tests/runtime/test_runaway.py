@@ -32,3 +32,18 @@ def test_neither_is_heating_at_full_power_nor_a_rise_in_manual():
     assert not simulated("heater-pi", WATCHED | {"setpoints.T": 85}).summary.trips
     manual = [(0, Command("output", "heater", 100))]
     assert not simulated("heater-pi", WATCHED, manual, auto=False).summary.trips
+
+
+def test_the_dead_band_of_a_split_range_is_no_limit():
+    slow = {"type": "pid", "gain": 0.01, "integral_time": 6000}
+    split = {"heater": [1, 3.13], "coolant": [-1, -5]}
+    keys = {
+        "loops.temperature.input": False,
+        "loops.temperature.split": split,
+        "loops.temperature.controller": slow,
+        "sensors.T.trip_deviation": False,
+        "simulation.parameters.k_p_factor": 2,
+    }
+    run = simulated("pmma-conventional", keys, duration=3600)
+    [trip] = run.summary.trips
+    assert "trip limit" in trip.message and not run["coolant"][run["time"] < trip.time].any()
