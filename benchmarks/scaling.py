@@ -23,6 +23,7 @@ from reactorloop.runtime import RunFile, export_samples, load_rig, report, simul
 RIG = "heater-pi"
 DAY = 86_400
 LARGEST_REPORT = 10e6  # bytes
+MOST_TIME, MOST_MEMORY = 12, 1.1  # ten and one, with room for the noise of single runs
 
 
 def peak_memory() -> int:
@@ -47,7 +48,7 @@ def measure(job: str, seconds: float, run: Path) -> None:
     print(time.process_time() - start, peak_memory())
 
 
-def compare(job: str, seconds: float, folder: Path) -> None:
+def compare(job: str, seconds: float, folder: Path) -> bool:
     figures = []
     for length in (seconds, 10 * seconds):
         words = ["--measure", job, str(length), str(folder / f"{length}.sqlite")]
@@ -61,6 +62,7 @@ def compare(job: str, seconds: float, folder: Path) -> None:
         f"{small / 1e6:8.0f} MB ->{large / 1e6:5.0f} MB  x{large / small:4.2f}",
         flush=True,
     )
+    return long / short <= MOST_TIME and large / small <= MOST_MEMORY
 
 
 def report_of_a_week(folder: Path) -> bool:
@@ -88,9 +90,8 @@ def main() -> None:
         return measure(job, float(seconds), Path(run))
     print(f"{RIG}: {options.days:g} and {10 * options.days:g} days")
     with tempfile.TemporaryDirectory() as scratch:
-        for job in ("sim", "export", "soak"):
-            compare(job, options.days * DAY, Path(scratch))
-        sys.exit(0 if report_of_a_week(Path(scratch)) else 1)
+        met = [compare(job, options.days * DAY, Path(scratch)) for job in ("sim", "export", "soak")]
+        sys.exit(not all([*met, report_of_a_week(Path(scratch))]))
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 """The manual's examples run as written, and its links lead somewhere.
 
 In each page, top to bottom and in an empty folder: a block after `<!-- file: NAME -->` is saved,
-`python` and `sh` blocks run, and a `toml` block that is a whole rig must be valid.
-`<!-- not run -->` before a block skips it.
+`python` and `sh` blocks run, and a `toml` block must be a valid rig.
+`<!-- not run -->` before a block skips it. Other blocks show output, as `text` or `json`.
 """
 
 import os
@@ -10,7 +10,6 @@ import re
 import shutil
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -44,8 +43,10 @@ def test_examples_run(page):
             if not shutil.which("bash"):
                 pytest.skip("the examples need bash")
             execute("bash", "-euo", "pipefail", "-c", text)
-        elif language == "toml" and {"extends", "format"} & tomllib.loads(text).keys():
+        elif language == "toml":
             load_rig(write_rig(text, "example.toml"))
+        else:
+            assert language in {"text", "json"}, text
     if python:
         execute(sys.executable, write_rig("\n".join(python), "example.py"))
 
