@@ -46,9 +46,13 @@ COLD_CSTR = {
     "setpoints.T": 112.56,
     "loops.reactor.controller": GMC,
 }
-# Without noise, a settled reading stands still.
-NEVER_FROZEN = {"sensors.T.frozen_after": "30 d", "sensors.T_j.frozen_after": "30 d"}
-GMC_CASCADE = NEVER_FROZEN | {
+# Without noise a settled reading stands still, and these loops are kept from their setpoints.
+NEVER_FROZEN = {"sensors.T.frozen_after": "30 d"}
+PATIENT_PMMA = NEVER_FROZEN | {
+    "sensors.T_j.frozen_after": "30 d",
+    "sensors.T.trip_deviation": False,
+}
+GMC_CASCADE = PATIENT_PMMA | {
     CONTROLLER: GMC,
     "simulation.initial.C_i": 0,
     "estimator.initial.C_i": 0,
@@ -56,7 +60,7 @@ GMC_CASCADE = NEVER_FROZEN | {
     "sensors.T_j.setpoint_range": [30, 65],
 }
 # Without a charge, the batch is the same after a short and a long stay at a limit.
-EMPTY_BATCH = {"plant.parameters.c_A0": 0, "simulation.noise.T": 0}
+EMPTY_BATCH = NEVER_FROZEN | {"plant.parameters.c_A0": 0, "simulation.noise.T": 0}
 SPLIT_BATCH = {
     "loops.temperature.input": False,
     "loops.temperature.split": {"T_s": [0, 100], "F_c": [0, -100]},
@@ -65,7 +69,7 @@ PMMA = {"loop": "temperature", "reachable": 30, "unreachable": -5, "settling": 4
 PLACED = {"type": "io-linearizing", "poles": [-0.004, -0.01]}
 # Without initiator nothing reacts, so a stay at a limit leaves no trace.
 INERT = {"simulation.initial.C_i": 0, "estimator.initial.C_i": 0, "simulation.noise": {}}
-INERT |= NEVER_FROZEN
+INERT |= PATIENT_PMMA
 SLOW_PMMA = INERT | {"loops.temperature.period": 6}
 PLACED_PMMA = SLOW_PMMA | {f"{CONTROLLER}.poles": [-0.01, -0.02, -0.02]}
 SPLIT_PMMA = {

@@ -11,6 +11,7 @@ CONTROLLER = "loops.temperature.controller"
 QUIET = {"simulation.noise": {}}
 
 EMPTY = QUIET | {"plant.uncertainty": {}, "plant.parameters.c_A0": 0}
+EMPTY |= {"sensors.T.frozen_after": False}  # without noise, a settled reading stands still
 
 
 def gmc(**keys):

@@ -176,7 +176,8 @@ GENTLE = {
 
 
 def test_an_override_holds_a_batch_through_the_lag_of_its_jacket():
-    run = simulated("pmma-conventional", GENTLE | {"sensors.T.keep_below": 58}, duration="30 min")
+    kept = {"sensors.T.keep_below": 58, "sensors.T.trip_deviation": False}  # 2 K off its setpoint
+    run = simulated("pmma-conventional", GENTLE | kept, duration="30 min")
     assert abs(run["true.T"][run["time"] > 600] - 58).max() < 0.3
 
 
