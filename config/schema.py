@@ -51,7 +51,8 @@ class SensorSettings(Settings):
         if self.alarm_deadband >= self.alarm_above - self.alarm_below:
             problem = "is as wide as the room between the alarm limits"
             raise refuse("alarm_deadband", problem, "Narrow it, so that an alarm can clear.")
-        if min(self.alarm_deviation, self.trip_deviation) < math.inf == self.deviation_time:
+        limits_deviation = min(self.alarm_deviation, self.trip_deviation) < math.inf
+        if limits_deviation and self.deviation_time == math.inf:
             remedy = 'Add it, well above the dead time, such as "5 min".'
             raise refuse("deviation_time", "a limit on the deviation needs a time", remedy)
         if self.keep_above >= self.keep_below:

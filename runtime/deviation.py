@@ -32,7 +32,7 @@ class DeviationWatch:
 
     @property
     def in_control(self) -> bool:
-        return any(loop.in_control for loop in self._loops)
+        return any(loop.acts_through for loop in self._loops)
 
     def cause(self, time: float) -> Cause | None:
         """Once found, it stands until the reading is back, or its loop leaves auto."""

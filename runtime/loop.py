@@ -45,10 +45,11 @@ class Loop:
         self._offsets: list[float] = []
 
     @property
-    def in_control(self) -> bool:
-        """Whether it is in auto, and so is every loop between it and the actuators."""
-        inner = self.outlet.inner if isinstance(self.outlet, CascadeOutlet) else None
-        return self.mode == "auto" and (inner is None or inner.in_control)
+    def acts_through(self) -> "Loop | None":
+        """The loop that moves the actuators for it, or None if one on the way is out of auto."""
+        if self.mode != "auto":
+            return None
+        return self.outlet.inner.acts_through if isinstance(self.outlet, CascadeOutlet) else self
 
     def switch(self, mode: Mode) -> None:
         if mode != self.mode:

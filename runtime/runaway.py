@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from .board import Board
 from .interlocks import Cause
 from .loop import Loop
-from .outlets import CascadeOutlet
 from .rig import Rig
 from .signals import GOOD
 
@@ -48,12 +47,11 @@ class RunawayWatch:
         rise = f"from {self._lowest:.4g} to {reading:.4g} {self._settings.unit}".rstrip()
         return self._name, f"{self._name} runs away {rise}, above its setpoint of {setpoint:.4g}"
 
-    def _has_run_out(self, loop: Loop) -> bool:
+    def _has_run_out(self, measuring: Loop) -> bool:
         """A hold counts too, so that a bad reading or a lost write does not restart the watch."""
-        if loop.mode != "auto":
+        loop = measuring.acts_through
+        if loop is None:
             return False
-        if isinstance(loop.outlet, CascadeOutlet):
-            return self._has_run_out(loop.outlet.inner)
         written, wiring = self._board.actuators.written, self._wiring[loop.name]
         highest: dict[str, bool] = {}
         for index in loop.actuators:

@@ -67,9 +67,9 @@ def check_loops(settings: RigSettings) -> None:
                 raise InputError(problem, remedy, key)
             drivers[actuator] = name
     controlled = {sensor for loop in settings.loops.values() for sensor in loop.measures}
-    for name in (name for name in settings.sensors if name not in controlled):
+    for name, limits in settings.sensors.items():
         for limit in ("alarm_deviation", "trip_deviation", "trip_runaway"):
-            if getattr(settings.sensors[name], limit) < math.inf:
+            if name not in controlled and getattr(limits, limit) < math.inf:
                 problem = f"no loop measures {name!r}, so this would never act"
                 remedy = "Remove it; `false` removes an inherited key."
                 raise InputError(problem, remedy, ("sensors", name, limit))

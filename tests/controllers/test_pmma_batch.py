@@ -52,7 +52,10 @@ def test_the_conventional_law_fails_by_its_model_not_by_its_poles():
 @pytest.mark.parametrize("rig", RIGS)
 @pytest.mark.parametrize(
     ("keys", "why"),
-    [({}, "T has been over 2 degC above"), ({"sensors.T.trip_deviation": False}, "T runs away")],
+    [
+        ({}, "T has been over 2 degC above"),
+        ({"sensors.T.trip_deviation": False}, "T runs away from"),
+    ],
 )
 def test_a_batch_that_the_jacket_cannot_cool_trips_and_says_why(rig, keys, why):
     corner = {"simulation.parameters": {"alpha_1": 2e-3, "k_p_factor": 1.2}}
