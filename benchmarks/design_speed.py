@@ -16,9 +16,9 @@ import dkpy
 import numpy as np
 from measuring import interleaved, ratios, row, seconds_of
 
-from reactorloop.controllers.design.dk_iteration import dk_iteration
-from reactorloop.controllers.design.hinf import GeneralizedPlant
-from reactorloop.controllers.design.structure import Block
+from reactorloop.controllers.design.linear.hinf import GeneralizedPlant
+from reactorloop.controllers.design.robust.dk_iteration import dk_iteration
+from reactorloop.controllers.design.robust.structure import Block
 
 COLUMN = dkpy.example_skogestad2006_p325()
 FREQUENCIES = np.logspace(-3, 3, 61)

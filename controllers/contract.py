@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo
 
 from ..config.durations import SECONDS_IN, to_seconds
 from ..config.errors import InputError, Key
-from ..config.profiles import Profile
+from ..config.schema.profiles import Profile
 from ..config.settings import Settings
 from ..plants.model import Model
 from .discretization import StateSpace

@@ -9,7 +9,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from ..config.schema import EstimatorSettings
+from ..config.schema.rig import EstimatorSettings
 from ..plants.equations import Compiled
 from ..plants.integrator import Integrator
 from ..plants.model import Model

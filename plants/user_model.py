@@ -13,7 +13,13 @@ import casadi
 
 from ..config.durations import SECONDS_IN
 from ..config.errors import InputError, unknown
-from ..config.user_code import UserCodeError, at_the_users_line, check_arguments, explained, mistake
+from ..config.loading.user_code import (
+    UserCodeError,
+    at_the_users_line,
+    check_arguments,
+    explained,
+    mistake,
+)
 from .equations import Compiled, Equations
 from .model import Model, Names, Parameter, Variable
 

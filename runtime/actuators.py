@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..config.schema import ActuatorSettings
+from ..config.schema.rig import ActuatorSettings
 
 
 class Actuators:

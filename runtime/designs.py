@@ -42,7 +42,7 @@ class Design:
 
         It leads from setpoint minus reading to the actuators' deviation, in the rig's units.
         """
-        from ..controllers.design.systems import as_system
+        from ..controllers.design.linear.systems import as_system
 
         rig = self.rig
         if loop not in rig.loops:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..controllers.design.identification import Fit
+from ..controllers.design.fitting.fit import Fit
 from .recorded_test import RecordedTest
 from .validation import RESERVED_NAMES
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..config.durations import SECONDS_IN
 from ..config.errors import InputError, unknown
 from ..config.files import write_whole
-from ..controllers.design.identification import Fit, fit_dead_time
+from ..controllers.design.fitting.fit import Fit, fit_dead_time
 from .fitted_rig import FittedRig
 from .recorded_test import RecordedTest, from_run, from_table
 from .records.location import is_run_file

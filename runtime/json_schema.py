@@ -6,14 +6,14 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 
 from ..config.durations import NUMBER, SECONDS_IN
-from ..config.events import FAULTS
-from ..config.profile_files import ProfileFile
-from ..config.profiles import Exponential
-from ..config.recipes import RecipeSettings
-from ..config.schema import RigSettings
+from ..config.loading.profile_files import ProfileFile
+from ..config.schema.events import FAULTS
+from ..config.schema.profiles import Exponential
+from ..config.schema.recipes import RecipeSettings
+from ..config.schema.rig import RigSettings
 from ..config.settings import Settings
-from ..controllers.registry import CONTROLLERS
-from ..plants.registry import PLANTS
+from ..controllers.laws.registry import CONTROLLERS
+from ..plants.bundled.registry import PLANTS
 
 Schema = dict[str, Any]
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..config.user_code import UserCodeError
+from ..config.loading.user_code import UserCodeError
 from ..controllers.contract import Known
 from ..controllers.override import Override
 from .board import Board

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import casadi
 
 from ..config.errors import InputError, Key, under, unknown
-from ..config.profiles import Profile
-from ..config.schema import RigSettings, inner_sensor
-from ..config.user_code import UserClass
+from ..config.loading.user_code import UserClass
+from ..config.schema.profiles import Profile
+from ..config.schema.rig import RigSettings, inner_sensor
 from ..controllers.contract import ControllerSettings, LoopContext
+from ..controllers.laws.registry import parse_controller
+from ..controllers.laws.user_controller import UserSettings
 from ..controllers.override import Response
-from ..controllers.registry import parse_controller
-from ..controllers.user_controller import UserSettings
 from ..plants.equations import column
 from ..plants.model import Model
 from ..plants.views import Cascaded, Combined, SplitRange

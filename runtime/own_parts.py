@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..config.document import Document
 from ..config.errors import InputError, Key, under
-from ..config.user_code import OBJECT, UserClass, names_a_class
+from ..config.loading.document import Document
+from ..config.loading.user_code import OBJECT, UserClass, names_a_class
 from .given_systems import controller_table, is_system, plant_matrices
 
 MODEL_KEY: Key = ("plant", "model")

@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 
-from ..config.schema import ScanSettings
+from ..config.schema.rig import ScanSettings
 from . import privileges
 from .clocks import Clock, WallClock
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..config.errors import InputError, unknown
-from ..config.tables import Table
+from ..config.tables.reader import Table
 from .records.run_file import RunFile
 from .signals import GOOD
 

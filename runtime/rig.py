@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..config.document import Document
 from ..config.errors import InputError, under
-from ..config.profile_files import inline_profile_files
-from ..config.profiles import Profile, parse_profile
-from ..config.rig_files import read_document
-from ..config.schema import ActuatorSettings, EstimatorSettings, RigSettings, SensorSettings
-from ..config.tag_checks import check_tags
+from ..config.loading.document import Document
+from ..config.loading.profile_files import inline_profile_files
+from ..config.loading.rig_files import read_document
+from ..config.schema.profiles import Profile, parse_profile
+from ..config.schema.rig import ActuatorSettings, EstimatorSettings, RigSettings, SensorSettings
+from ..config.schema.tag_checks import check_tags
 from ..controllers.contract import Controller
+from ..plants.bundled.registry import find_plant
 from ..plants.model import Model
-from ..plants.registry import find_plant
 from ..plants.tolerances import read_tolerances
 from ..plants.user_model import check_start, checked_model
 from . import validation

@@ -2,7 +2,7 @@
 
 from ..config.durations import to_seconds
 from ..config.errors import InputError, unknown
-from ..config.tags import HEARTBEAT
+from ..config.schema.tags import HEARTBEAT
 from .links.address import Protocol
 from .links.tag_map import tags_of
 from .rig import Rig

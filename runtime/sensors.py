@@ -2,7 +2,7 @@
 
 import math
 
-from ..config.schema import SensorSettings
+from ..config.schema.rig import SensorSettings
 from .alarms import Alarms
 from .signals import GOOD, SAME_INSTANT, Tell
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from ..config.errors import InputError, Key, under, unknown
-from ..config.schema import RigSettings, inner_sensor
+from ..config.schema.rig import RigSettings, inner_sensor
 from ..plants.model import Model
 
 RESERVED_NAMES = (

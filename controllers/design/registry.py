@@ -8,11 +8,11 @@ from .result import LoopDesign
 
 # Modules with a `design(settings, loop)`. They load on use: python-control takes seconds to import.
 DESIGNERS: dict[str, str] = {
-    "mu": "mu_design",
-    "hinf": "mu_design",
-    "io-linearizing": "io_linearizing_design",
-    "gmc": "gmc_design",
-    "smith": "smith_design",
+    "mu": "mu.designer",
+    "hinf": "mu.designer",
+    "io-linearizing": "io_linearizing.designer",
+    "gmc": "gmc.designer",
+    "smith": "smith.designer",
 }
 
 

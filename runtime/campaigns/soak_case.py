@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ...config.errors import InputError
-from ...config.schema import RigSettings
+from ...config.schema.rig import RigSettings
 from ..clocks import Clock, VirtualClock, WallClock
 from ..execution import RunSummary, execute
 from ..links.address import Address

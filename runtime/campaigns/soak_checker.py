@@ -7,7 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from ...config.schema import SensorSettings
+from ...config.schema.rig import SensorSettings
 from ..rig import Rig
 from ..signals import GOOD, Command, Readings
 from ..simulation.guarded_plant import GuardedPlant

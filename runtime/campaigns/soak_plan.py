@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...config.events import FAULTS
+from ...config.schema.events import FAULTS
 from ...plants.tolerances import read_tolerances
 from ..links.plc import reply_timeout
 from ..rig import Rig

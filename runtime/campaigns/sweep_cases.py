@@ -7,7 +7,7 @@ from itertools import product
 from typing import Any
 
 from ...config.errors import InputError
-from ...config.rig_files import FROM_PYTHON
+from ...config.loading.rig_files import FROM_PYTHON
 from ...config.shell import command_line
 from ...plants.tolerances import read_tolerances
 from ..rig import Rig

@@ -39,7 +39,7 @@ OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace the 
 
 
 def open_rig(rig: str, assignments: list[str] | None) -> "Rig":
-    from ...config.document import parse_assignment
+    from ...config.loading.document import parse_assignment
     from ..rig import load_rig
 
     loaded = load_rig(rig, dict(map(parse_assignment, assignments or [])))

@@ -15,8 +15,8 @@ from .surveying import show_tags
 def list_bundled(as_json: JsonOption = False) -> None:
     """Show the bundled rigs, plants and controllers."""
     from ...config.bundled import bundled_rigs, describe_rig
-    from ...controllers.registry import CONTROLLERS
-    from ...plants.registry import PLANTS
+    from ...controllers.laws.registry import CONTROLLERS
+    from ...plants.bundled.registry import PLANTS
 
     sections = {
         "rigs": {name: describe_rig(name) for name in bundled_rigs()},

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ...config.schema import SensorSettings, inner_sensor
+from ...config.schema.rig import SensorSettings, inner_sensor
 from ..records.run_file import RunFile
 
 _LIMITS = ("trip_above", "alarm_above", "keep_below", "keep_above", "alarm_below", "trip_below")

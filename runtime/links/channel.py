@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Protocol
 
-from ...config.raw_numbers import RawFormat
+from ...config.schema.raw_numbers import RawFormat
 
 Names = tuple[str, ...]
 # Raw numbers, and the device's reason for each tag that is bad. A bad tag's number is NaN.

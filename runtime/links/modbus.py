@@ -12,10 +12,10 @@ from pymodbus.pdu import ModbusPDU
 from pymodbus.pdu import bit_message as bits
 from pymodbus.pdu import register_message as words
 
-from ...config.raw_numbers import RawFormat
-from ...config.schema import RigSettings
-from ...config.tag_checks import fitted
-from ...config.tags import ModbusTag
+from ...config.schema.raw_numbers import RawFormat
+from ...config.schema.rig import RigSettings
+from ...config.schema.tag_checks import fitted
+from ...config.schema.tags import ModbusTag
 from .address import Address
 from .channel import Names, Raw, cut, reason, silence
 from .contract import LinkError

@@ -8,10 +8,10 @@ from typing import Any
 from asyncua import ua
 
 from ...config.errors import InputError
-from ...config.raw_numbers import RawFormat
-from ...config.schema import RigSettings
-from ...config.tag_checks import fitted, is_written
-from ...config.tags import OpcuaTag, parse_node
+from ...config.schema.raw_numbers import RawFormat
+from ...config.schema.rig import RigSettings
+from ...config.schema.tag_checks import fitted, is_written
+from ...config.schema.tags import OpcuaTag, parse_node
 from .channel import Names, Raw
 from .contract import LinkError
 from .opcua_session import Session

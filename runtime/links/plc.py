@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from ...config.errors import InputError
-from ...config.tags import ALARM, HEARTBEAT, PLC_HEARTBEAT, READBACK, TRIP, tag_key
+from ...config.schema.tags import ALARM, HEARTBEAT, PLC_HEARTBEAT, READBACK, TRIP, tag_key
 from ..rig import Rig
 from ..signals import GOOD, UNREADABLE, Readings
 from . import tag_map

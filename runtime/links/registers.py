@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ...config.tags import ModbusTag, Table
+from ...config.schema.tags import ModbusTag, Table
 
 _CODES = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f", "bit": "H"}
 # The byte order within each register, and that of the bytes that result.

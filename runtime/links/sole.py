@@ -11,7 +11,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ...config.errors import InputError
-from ...config.tags import HEARTBEAT
+from ...config.schema.tags import HEARTBEAT
 from ..private_folder import private_path
 from ..rig import Rig
 from .address import Address

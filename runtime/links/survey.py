@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import get_args
 
-from ...config.tags import READBACK, ModbusTag, Order
+from ...config.schema.tags import READBACK, ModbusTag, Order
 from ..rig import Rig
 from ..signals import GOOD
 from .address import parse_address

@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Iterable, Mapping
 from itertools import count
 
-from ...config.tags import HEARTBEAT, ModbusTag, OpcuaTag, flattened
+from ...config.schema.tags import HEARTBEAT, ModbusTag, OpcuaTag, flattened
 from ..rig import Rig
 from .address import Protocol
 

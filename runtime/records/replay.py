@@ -10,9 +10,9 @@ from importlib.metadata import version
 from itertools import islice
 from typing import Any
 
-from ...config.document import Document
 from ...config.errors import InputError
-from ...config.rig_limits import plain_copy
+from ...config.loading.document import Document
+from ...config.loading.rig_limits import plain_copy
 from ..rig import Rig, resolve_rig
 from ..scan import Scan
 from ..signals import GOOD, Command, Readings

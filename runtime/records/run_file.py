@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.errors import InputError, unknown
-from ...config.schema import RigSettings
+from ...config.schema.rig import RigSettings
 from ..signals import GOOD, Command, Event
 from .layout import RUN_FORMAT, Column
 from .location import is_run_file

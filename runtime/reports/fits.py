@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...controllers.design.identification import Fit
+from ...controllers.design.fitting.fit import Fit
 from ..recorded_test import RecordedTest
 from .page import GREY, INK, Page, Plot, colour, rounded
 from .panels import Panel, draw_stack, key

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...config.events import SimulationEvent
+from ...config.schema.events import SimulationEvent
 from ..rig import Rig
 
 

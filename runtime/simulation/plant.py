@@ -7,7 +7,7 @@ from itertools import count
 
 import simpy
 
-from ...config.events import FAULTS, SimulationEvent
+from ...config.schema.events import FAULTS, SimulationEvent
 from ...plants.equations import Compiled
 from ...plants.integrator import IntegrationError, Integrator
 from ..links.contract import SimulationError

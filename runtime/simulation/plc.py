@@ -4,7 +4,7 @@ import asyncio
 import math
 from collections.abc import Callable
 
-from ...config.tags import ALARM, HEARTBEAT, PLC_HEARTBEAT, READBACK, TRIP
+from ...config.schema.tags import ALARM, HEARTBEAT, PLC_HEARTBEAT, READBACK, TRIP
 from ..clocks import WallClock
 from ..links.contract import SimulationError
 from ..links.tag_map import ECHO, IDENTITY, VIRTUAL_PLC, truth_tags

@@ -11,8 +11,8 @@ from pymodbus.exceptions import NoSuchIdException
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from ...config.raw_numbers import RawFormat
-from ...config.tags import PLC_HEARTBEAT, READBACK
+from ...config.schema.raw_numbers import RawFormat
+from ...config.schema.tags import PLC_HEARTBEAT, READBACK
 from ..links.address import Address
 from ..links.channel import silence
 from ..links.registers import Codec

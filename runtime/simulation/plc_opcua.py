@@ -10,8 +10,8 @@ from asyncua import Server, ua
 from asyncua.server.address_space import AttributeService
 
 from ...config.errors import InputError
-from ...config.raw_numbers import RawFormat
-from ...config.tags import ALARM, HEARTBEAT, PLC_HEARTBEAT, TRIP, parse_node, tag_key
+from ...config.schema.raw_numbers import RawFormat
+from ...config.schema.tags import ALARM, HEARTBEAT, PLC_HEARTBEAT, TRIP, parse_node, tag_key
 from ..links.address import Address
 from ..links.contract import SimulationError
 from ..links.opcua import RAW_TYPES, node_id

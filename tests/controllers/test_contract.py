@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 
-from reactorloop.controllers.registry import CONTROLLERS
+from reactorloop.controllers.laws.registry import CONTROLLERS
 from reactorloop.runtime import Command, load_rig
 from support import simulated
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_discrete_are
 
-from reactorloop.config.schema import EstimatorSettings
+from reactorloop.config.schema.rig import EstimatorSettings
 from reactorloop.controllers.estimators import ExtendedKalmanFilter
-from reactorloop.plants.dead_time import DeadTime
+from reactorloop.plants.bundled.dead_time import DeadTime
 from reactorloop.runtime import Command, InputError, load_rig
 from support import simulated
 

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from reactorloop.plants.bundled.van_de_vusse import VanDeVusse
 from reactorloop.plants.equations import Compiled
 from reactorloop.plants.integrator import IntegrationError, Integrator
-from reactorloop.plants.van_de_vusse import VanDeVusse
 
 
 def scalar(rate, start):

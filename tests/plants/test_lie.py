@@ -1,10 +1,10 @@
 import pytest
 
 from reactorloop.config.errors import InputError
+from reactorloop.plants.bundled.registry import find_plant
 from reactorloop.plants.equations import Compiled
 from reactorloop.plants.lie import output_chain
 from reactorloop.plants.model import Model, Variable
-from reactorloop.plants.registry import find_plant
 from reactorloop.plants.views import Cascaded, Combined
 
 

@@ -6,8 +6,8 @@ from casadi import fmax
 from hypothesis import given
 from hypothesis import strategies as st
 
+from reactorloop.plants.bundled.registry import PLANTS
 from reactorloop.plants.model import CombinedInput, Model, Parameter, Variable
-from reactorloop.plants.registry import PLANTS
 from reactorloop.plants.views import SplitRange
 from reactorloop.runtime import Command, InputError, load_rig
 from support import simulated, write_rig

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from reactorloop.config.errors import InputError
-from reactorloop.controllers.design.gmc_data import experiments
+from reactorloop.controllers.design.gmc.data import experiments
 from reactorloop.controllers.design.result import DesignError
 from reactorloop.controllers.gmc_reference import Reference
 from reactorloop.runtime import design, load_rig

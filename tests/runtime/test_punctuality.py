@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from reactorloop.config.schema import ScanSettings
+from reactorloop.config.schema.rig import ScanSettings
 from reactorloop.runtime import InputError, load_rig
 from reactorloop.runtime import clocks as clocks_module
 from reactorloop.runtime.clocks import VirtualClock, WallClock
@@ -207,7 +207,7 @@ def test_memory_is_locked_for_the_run_alone():
 def test_a_user_without_the_right_is_told_of_each_refusal():
     program = """
 import os, resource
-from reactorloop.config.schema import ScanSettings
+from reactorloop.config.schema.rig import ScanSettings
 from reactorloop.runtime.clocks import WallClock
 from reactorloop.runtime.punctuality import punctual
 settings, clock = ScanSettings(priority=7, cpu=4095, lock_memory=True), WallClock()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from reactorloop.config.profiles import parse_profile
+from reactorloop.config.schema.profiles import parse_profile
 from reactorloop.runtime import Command, InputError
 from support import simulated
 

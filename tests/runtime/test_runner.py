@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from reactorloop.controllers.pid import Pid
+from reactorloop.controllers.laws.pid import Pid
 from reactorloop.runtime import Operator, RunFile, UnreachableError, load_rig
 from reactorloop.runtime.clocks import WallClock
 from reactorloop.runtime.execution import execute

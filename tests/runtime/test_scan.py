@@ -5,7 +5,7 @@ import math
 import pytest
 
 from reactorloop.controllers.contract import Controller, ControllerSettings
-from reactorloop.controllers.registry import CONTROLLERS
+from reactorloop.controllers.laws.registry import CONTROLLERS
 from reactorloop.runtime import Command, load_rig
 from reactorloop.runtime.scan import Scan
 from reactorloop.runtime.signals import GOOD, Readings

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from own_files import MODEL, own_rig
 
-from reactorloop.config.events import FAULTS
+from reactorloop.config.schema.events import FAULTS
 from reactorloop.runtime import RunFile, load_rig, soak
 from reactorloop.runtime.scan import Scan
 from support import cli, simulated

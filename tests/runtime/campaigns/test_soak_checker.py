@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from reactorloop.controllers.pid import Pid
+from reactorloop.controllers.laws.pid import Pid
 from reactorloop.runtime import load_rig, soak
 from reactorloop.runtime.actuators import Actuators
 from reactorloop.runtime.campaigns import soak as module

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from reactorloop.config.document import Document
+from reactorloop.config.loading.document import Document
 from reactorloop.runtime import Command, InputError, RunFile, load_rig, simulate
 from reactorloop.runtime.records.recorder import Recorder
 from reactorloop.runtime.rig import resolve_rig

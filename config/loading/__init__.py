@@ -1,0 +1,1 @@
+"""From a rig's files to one document of keys and values."""

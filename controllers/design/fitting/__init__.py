@@ -1,0 +1,1 @@
+"""Fits simple models to a recorded test."""

@@ -1,0 +1,1 @@
+"""Tools for linear systems, which every designer may use."""

@@ -1,0 +1,1 @@
+"""The design of `mu` and `hinf` loops."""

@@ -1,0 +1,1 @@
+"""Uncertainty models, bounds on μ, and D-K iteration."""

@@ -1,0 +1,1 @@
+"""What the model-based laws need to invert a model."""

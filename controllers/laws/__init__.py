@@ -1,0 +1,1 @@
+"""The control laws, one a file, each with its settings."""
