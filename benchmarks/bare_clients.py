@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 from asyncua import Client, ua
 from pymodbus.client import AsyncModbusTcpClient
 
-from reactorloop.runtime.links.tag_map import NAMESPACE
+from reactorloop.runtime.links.core.tag_map import NAMESPACE
 
 OUTPUTS = [14.19, -1113.5]
 

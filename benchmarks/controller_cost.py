@@ -18,8 +18,8 @@ from measuring import interleaved, ratios, row
 
 from reactorloop.controllers.contract import Controller, Known, Vector
 from reactorloop.runtime import Rig, RunFile, load_rig, simulate
-from reactorloop.runtime.board import Board
-from reactorloop.runtime.designs import designed
+from reactorloop.runtime.designs.store import designed
+from reactorloop.runtime.scan.board import Board
 from reactorloop.runtime.signals import GOOD
 
 RIGS = ("cstr-mu", "pmma-mu", "batch-gmc", "cstr-gstc", "heater-smith")

@@ -11,9 +11,9 @@ from measuring import row
 from virtual_plc import cstr_at, scratch_folder, virtual_plc
 
 from reactorloop.runtime import RunFile, load_rig
-from reactorloop.runtime.clocks import WallClock
-from reactorloop.runtime.execution import execute
-from reactorloop.runtime.links.address import parse_address
+from reactorloop.runtime.execution.clocks import WallClock
+from reactorloop.runtime.execution.lifecycle import execute
+from reactorloop.runtime.links.core.address import parse_address
 from reactorloop.runtime.links.plc import PlcLink
 
 RATE, PARTS = 100, 10

@@ -12,9 +12,9 @@ from measuring import interleaved, ratios, row
 from virtual_plc import PROTOCOLS, cstr_at, scratch_folder, virtual_plc
 
 from reactorloop.runtime import Operator, load_rig, run
-from reactorloop.runtime.clocks import VirtualClock, WallClock
-from reactorloop.runtime.execution import execute
-from reactorloop.runtime.links.address import parse_address
+from reactorloop.runtime.execution.clocks import VirtualClock, WallClock
+from reactorloop.runtime.execution.lifecycle import execute
+from reactorloop.runtime.links.core.address import parse_address
 from reactorloop.runtime.links.plc import PlcLink
 
 SCANS = 400

@@ -12,7 +12,7 @@ from quality_cases import Case, Contender
 
 from reactorloop.plants.tolerances import read_tolerances
 from reactorloop.runtime import RunFile, load_rig, simulate
-from reactorloop.runtime.designs import designed
+from reactorloop.runtime.designs.store import designed
 
 SEED = 0
 

@@ -14,7 +14,7 @@ from measuring import interleaved, row, seconds_of
 from pymodbus.client import ModbusTcpClient
 from virtual_plc import COMMAND, PROTOCOLS, scratch_folder, virtual_plc
 
-from reactorloop.runtime.links.tag_map import NAMESPACE
+from reactorloop.runtime.links.core.tag_map import NAMESPACE
 
 RIG = "heater-smith"
 # The command line, but that it prints the time after its first scan, and then stops.

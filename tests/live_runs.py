@@ -8,9 +8,9 @@ from contextlib import asynccontextmanager
 import pytest
 
 from reactorloop.runtime import LiveRun, Operator, run
-from reactorloop.runtime.links.address import parse_address
-from reactorloop.runtime.simulation.plc import VirtualPlc
-from reactorloop.runtime.simulation.plc_server import served
+from reactorloop.runtime.links.core.address import parse_address
+from reactorloop.runtime.simulation.plc.program import VirtualPlc
+from reactorloop.runtime.simulation.plc.server import served
 
 # Quick scans, with deadlines that even a busy machine keeps.
 BRISK = {"loops.temperature.period": 0.05, "safety.hold_for": 100, "modbus.timeout": 30}

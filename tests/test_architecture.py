@@ -9,7 +9,7 @@ from importlib.util import resolve_name
 import pytest
 
 from reactorloop.runtime import load_rig
-from reactorloop.runtime.designs import designed
+from reactorloop.runtime.designs.store import designed
 from support import ROOT
 
 LAYERS = ["config", "plants", "controllers", "runtime"]
@@ -44,20 +44,20 @@ def test_imports_run_one_way(layer):
 
 
 def test_the_scan_reaches_no_link_clock_or_disk():
-    reached, waiting = set(), ["runtime.scan"]
+    reached, waiting = set(), ["runtime.scan.scan"]
     while waiting:
         reached.add(module := waiting.pop())
         waiting += (imports(module) & MODULES.keys()) - reached
-    assert "runtime.loop" in reached
-    forbidden = ("runtime.links", "runtime.simulation", "runtime.clocks", "asyncio", "sqlite3")
+    assert "runtime.scan.loop" in reached
+    forbidden = ("runtime.links", "runtime.simulation", "runtime.execution", "asyncio", "sqlite3")
     assert not offences(reached, (*forbidden, "controllers.design"))
 
 
 def test_no_control_law_imports_design_or_a_reactor():
-    reactors = tuple(imports("plants.registry") & MODULES.keys() - {"plants.model"})
+    reactors = tuple(imports("plants.bundled.registry") & MODULES.keys() - {"plants.model"})
     reactors = tuple(name for name in reactors if name.startswith("plants."))
-    laws = [m for m in MODULES if m.startswith("controllers.") and m.count(".") == 1]
-    assert "plants.van_de_vusse" in reactors
+    laws = [m for m in MODULES if m.startswith("controllers.") and ".design." not in m]
+    assert "plants.bundled.van_de_vusse" in reactors
     assert not offences(laws, ("controllers.design", "slycot", "control.", *reactors))
 
 

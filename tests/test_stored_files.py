@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from reactorloop.runtime import RunFile, export_events, export_samples, load_rig, replay, report
-from reactorloop.runtime.designs import stored_design
+from reactorloop.runtime.designs.store import stored_design
 from support import ROOT
 
 

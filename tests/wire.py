@@ -6,9 +6,9 @@ import struct
 from contextlib import asynccontextmanager, contextmanager, suppress
 
 from reactorloop.runtime import load_rig
-from reactorloop.runtime.clocks import VirtualClock
-from reactorloop.runtime.execution import execute
-from reactorloop.runtime.links.address import parse_address
+from reactorloop.runtime.execution.clocks import VirtualClock
+from reactorloop.runtime.execution.lifecycle import execute
+from reactorloop.runtime.links.core.address import parse_address
 from reactorloop.runtime.links.plc import PlcLink
 from support import Trace
 

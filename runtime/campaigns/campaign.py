@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ...config.errors import InputError
-from ..designs import designed
+from ..designs.store import designed
 from ..reports.page import check_replaceable
-from ..rig import Rig
+from ..rig.rig import Rig
 from .cluster import on_cluster
 from .job import Job
 from .journal import Journal

@@ -11,7 +11,7 @@ from typing import Any, Self
 import cloudpickle
 
 from ...config.errors import InputError
-from ..rig import Rig, resolve_rig
+from ..rig.rig import Rig, resolve_rig
 
 
 @dataclass(frozen=True)

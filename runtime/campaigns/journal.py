@@ -5,7 +5,7 @@ import logging
 from contextlib import suppress
 from typing import Any, BinaryIO
 
-from ..designs import cache_folder
+from ..designs.store import cache_folder
 
 _log = logging.getLogger("reactorloop")
 

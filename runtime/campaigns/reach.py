@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from ..reports.page import Page, rounded
-from ..rig import Rig
+from ..rig.rig import Rig
 
 Reached = Mapping[str, Sequence[float]]  # by sensor, the lowest and the highest true value
 

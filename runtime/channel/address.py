@@ -8,7 +8,7 @@ from typing import Self
 
 from filelock import FileLock, Timeout
 
-from ..private_folder import private_folder, private_path
+from ..host.private_folder import private_folder, private_path
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from . import (
     soaking,
     watching,
 )
-from .common import explained
+from .shared.common import explained
 
 app = typer.Typer(
     help="Advanced control for lab reactors: one rig file, from simulation to the PLC.",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .common import (
+from .shared.common import (
     FAILED,
     DurationOption,
     JsonOption,
@@ -47,10 +47,11 @@ def hil(
     """Run against the simulated plant behind a virtual PLC."""
     import asyncio
 
-    from .. import run_options, rungs
-    from ..designs import designed
-    from ..links.tag_map import describe_map
-    from .terminal import attended, finish
+    from ..designs.store import designed
+    from ..execution import options as run_options
+    from ..links.core.tag_map import describe_map
+    from ..rungs import ladder as rungs
+    from .shared.terminal import attended, finish
 
     loaded = open_rig(rig, assignments)
     protocol = run_options.hil_protocol(loaded, over, speed, lockstep)
@@ -109,8 +110,9 @@ def run(
     """Run a real PLC, until stopped or for --duration."""
     import asyncio
 
-    from .. import run_options, rungs
-    from .terminal import attended, finish
+    from ..execution import options as run_options
+    from ..rungs import ladder as rungs
+    from .shared.terminal import attended, finish
 
     loaded = open_rig(rig, assignments)
     seconds = None if duration is None else run_options.given_duration(duration)
@@ -145,10 +147,10 @@ def plc(
     """Serve the simulated plant as a virtual PLC, for any client, until stopped."""
     import asyncio
 
-    from ..links.address import parse_address
-    from ..links.contract import SimulationError
-    from ..links.tag_map import describe_map
-    from ..rungs import serve_plc
+    from ..links.core.address import parse_address
+    from ..links.core.contract import SimulationError
+    from ..links.core.tag_map import describe_map
+    from ..rungs.ladder import serve_plc
     from ..signals import Event
 
     loaded = open_rig(rig, assignments)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .common import FAILED, JsonOption, RigArgument, SetOption, open_rig, print_json, say
+from .shared.common import FAILED, JsonOption, RigArgument, SetOption, open_rig, print_json, say
 
 
 def design(
@@ -18,7 +18,7 @@ def design(
     as_json: JsonOption = False,
 ) -> None:
     """Design the rig's controllers offline, and verify that they are robust."""
-    from .. import designs
+    from ..designs import store as designs
     from ..reports.designs import design_report
 
     result = designs.design(open_rig(rig, assignments), out=out)

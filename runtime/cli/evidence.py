@@ -6,12 +6,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .campaigning import SchedulerOption, WorkersOption, campaign_progress
-from .common import FAILED, DurationOption, JsonOption, RigArgument, SetOption, open_rig, print_json
 from .records import OpenOption, RunArgument, open_page
+from .shared.campaigning import SchedulerOption, WorkersOption, campaign_progress
+from .shared.common import (
+    FAILED,
+    DurationOption,
+    JsonOption,
+    RigArgument,
+    SetOption,
+    open_rig,
+    print_json,
+)
 
 if TYPE_CHECKING:
-    from ..campaigns.sweeps import SweepCase
+    from ..campaigns.sweeps.sweeping import SweepCase
 
 
 def sweep(
@@ -31,10 +39,10 @@ def sweep(
     as_json: JsonOption = False,
 ) -> None:
     """Simulate many plants within the rig's uncertainty, and report the worst."""
-    from ..campaigns import sweeps
     from ..campaigns.campaign import check_report
     from ..campaigns.reach import reach_lines
-    from ..reports import sweeps as reports
+    from ..campaigns.sweeps import report as reports
+    from ..campaigns.sweeps import sweeping as sweeps
     from ..reports.page import rounded
 
     loaded = open_rig(rig, assignments)

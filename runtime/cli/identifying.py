@@ -7,8 +7,8 @@ import typer
 
 from ...config.errors import InputError
 from ...config.shell import command_line
-from .common import JsonOption, print_json, say
 from .records import OpenOption, open_page
+from .shared.common import JsonOption, print_json, say
 
 
 def identify(
@@ -31,8 +31,8 @@ def identify(
     as_json: JsonOption = False,
 ) -> None:
     """Fit a gain, a lag and a delay to a test."""
-    from .. import identification
-    from ..reports.fits import parameter_rows
+    from ..identification import identifying as identification
+    from ..identification.report import parameter_rows
     from ..reports.page import beside, check_replaceable
 
     found = identification.identify(

@@ -9,8 +9,8 @@ import typer
 from ...config.durations import describe
 from ...config.errors import InputError, unknown
 from ..signals import GOOD, Command
-from .common import FAILED, JsonOption, print_json
 from .records import RunArgument
+from .shared.common import FAILED, JsonOption, print_json
 
 _FORMS = {
     "status": (),

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ...config.errors import InputError
-from .common import JsonOption, print_json, say
+from .shared.common import JsonOption, print_json, say
 
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run file.")]
 OpenOption = Annotated[bool, typer.Option("--open", help="Show the page in a browser.")]

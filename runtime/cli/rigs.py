@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from ...config.shell import command_line
-from .common import JsonOption, RigArgument, SetOption, open_rig, print_json
+from .shared.common import JsonOption, RigArgument, SetOption, open_rig, print_json
 from .surveying import show_tags
 
 
@@ -59,8 +59,8 @@ def check(
 ) -> None:
     """Validate a rig against its plant, and against its PLC."""
     from ...config.errors import InputError
-    from ..alarm_command import alarm_command_of
-    from ..designs import stored_design
+    from ..designs.store import stored_design
+    from ..execution.alarm_command import alarm_command_of
 
     checked = open_rig(rig, assignments)
     notes = []

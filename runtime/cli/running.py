@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .common import (
+from .shared.common import (
     DurationOption,
     JsonOption,
     OverwriteOption,
@@ -33,10 +33,10 @@ def sim(
 ) -> None:
     """Run against the simulated plant, in virtual time."""
     from ..console.pacing import PacedOperator
-    from ..designs import designed
-    from ..run_options import simulated_duration
-    from ..rungs import simulate
-    from .terminal import attended, finish
+    from ..designs.store import designed
+    from ..execution.options import simulated_duration
+    from ..rungs.ladder import simulate
+    from .shared.terminal import attended, finish
 
     loaded = open_rig(rig, assignments)
     seconds = simulated_duration(loaded, duration)

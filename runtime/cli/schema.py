@@ -1,10 +1,10 @@
 """The command `schema`."""
 
-from .common import print_json
+from .shared.common import print_json
 
 
 def schema() -> None:
     """Print the JSON Schema of the rig file, for an editor."""
-    from ..json_schema import rig_schema
+    from ..rig.json_schema import rig_schema
 
     print_json(rig_schema())

@@ -7,9 +7,17 @@ from typing import Annotated
 import typer
 
 from ...config.durations import describe
-from .campaigning import SchedulerOption, WorkersOption, campaign_progress
-from .common import FAILED, DurationOption, JsonOption, RigArgument, SetOption, open_rig, print_json
 from .records import OpenOption, open_page
+from .shared.campaigning import SchedulerOption, WorkersOption, campaign_progress
+from .shared.common import (
+    FAILED,
+    DurationOption,
+    JsonOption,
+    RigArgument,
+    SetOption,
+    open_rig,
+    print_json,
+)
 
 
 def soak(
@@ -40,7 +48,7 @@ def soak(
 ) -> None:
     """Run for long under drawn faults and commands, and check what the plant receives."""
     from ..campaigns.reach import reach_lines
-    from ..campaigns.soak import soak as run_soak
+    from ..campaigns.soak.soaking import soak as run_soak
 
     loaded = open_rig(rig, assignments)
     with campaign_progress() as progress:

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .common import print_json
+from .shared.common import print_json
 
 if TYPE_CHECKING:
     from ..links.survey import Survey
-    from ..rig import Rig
+    from ..rig.rig import Rig
 
 
 def show_tags(rig: "Rig", url: str, facts: dict[str, Any] | None, note: str) -> None:
@@ -14,7 +14,7 @@ def show_tags(rig: "Rig", url: str, facts: dict[str, Any] | None, note: str) -> 
     import asyncio
     from dataclasses import asdict
 
-    from ..links.address import parse_address
+    from ..links.core.address import parse_address
     from ..links.plc import tag_error
     from ..links.survey import survey
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .common import say
 from .records import RunArgument
+from .shared.common import say
 
 if TYPE_CHECKING:
     from ..operator import Operator
-    from ..rig import Rig
+    from ..rig.rig import Rig
 
 UiOption = Annotated[bool, typer.Option("--ui", help="Serve the operator page, and print its URL.")]
 

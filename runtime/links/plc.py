@@ -9,13 +9,13 @@ from functools import partial
 
 from ...config.errors import InputError
 from ...config.schema.tags import ALARM, HEARTBEAT, PLC_HEARTBEAT, READBACK, TRIP, tag_key
-from ..rig import Rig
+from ..rig.rig import Rig
 from ..signals import GOOD, UNREADABLE, Readings
-from . import tag_map
-from .address import Address
-from .channel import Channel, Names
-from .connection import Connection, DeadlineError
-from .contract import LinkError, UnreachableError
+from .core import tag_map
+from .core.address import Address
+from .core.connection import Connection, DeadlineError
+from .core.contract import LinkError, UnreachableError
+from .core.transport import Channel, Names
 
 _SHARE_OF_SCAN = 0.45  # for the read, and again for the write
 # Wall seconds:
@@ -185,14 +185,14 @@ class PlcLink:
         """Each protocol's library takes long to import, so only the one in use is."""
         rig, address = self._rig, self._address
         if address.protocol == "modbus":
-            from .modbus import ModbusChannel
+            from .modbus.client import ModbusChannel
 
             silence = min(max(self.deadline, rig.settings.safety.hold_for / 4), _LONGEST_SILENCE)
             tags = tag_map.modbus_tags(rig, self._virtual)
             return ModbusChannel(address, rig.settings, tags, silence)
-        from .opcua import OpcuaChannel
-        from .opcua_security import security_of
-        from .opcua_session import Session
+        from .opcua.client import OpcuaChannel
+        from .opcua.security import security_of
+        from .opcua.session import Session
 
         session = Session(address, None if simulated else security_of(rig), 2 * self._patience)
         nodes = tag_map.opcua_tags(rig, self._virtual)

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ..rig import Rig
-from .address import Address
+from ..rig.rig import Rig
+from .core.address import Address
 from .plc import PlcLink
 
 

@@ -12,10 +12,10 @@ from filelock import FileLock, Timeout
 
 from ...config.errors import InputError
 from ...config.schema.tags import HEARTBEAT
-from ..private_folder import private_path
-from ..rig import Rig
-from .address import Address
-from .contract import LinkError, UnreachableError
+from ..host.private_folder import private_path
+from ..rig.rig import Rig
+from .core.address import Address
+from .core.contract import LinkError, UnreachableError
 from .plc import PlcLink
 
 _LOOKS = 5  # at the heartbeat, after the first

@@ -8,13 +8,13 @@ from functools import partial
 from typing import get_args
 
 from ...config.schema.tags import READBACK, ModbusTag, Order
-from ..rig import Rig
+from ..rig.rig import Rig
 from ..signals import GOOD
-from .address import parse_address
-from .contract import LinkError, UnreachableError
+from .core.address import parse_address
+from .core.contract import LinkError, UnreachableError
+from .core.tag_map import cautions, place
+from .modbus.registers import Codec
 from .plc import PlcLink
-from .registers import Codec
-from .tag_map import cautions, place
 
 _TIMED_READS = 5
 _PATIENCE = 5.0  # seconds

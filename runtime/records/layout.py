@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...config.errors import InputError
-from ..rig import Rig
+from ..rig.rig import Rig
 
 RUN_FORMAT = 1
 APPLICATION_ID = 0x524C4F50  # "RLOP", in the SQLite header

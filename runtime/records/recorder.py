@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from ...config.errors import InputError
-from ..rig import Rig
+from ..rig.rig import Rig
 from ..signals import Command, Event, Readings, Sample
 from .layout import columns_of, schema
 

@@ -13,8 +13,8 @@ from typing import Any
 from ...config.errors import InputError
 from ...config.loading.document import Document
 from ...config.loading.rig_limits import plain_copy
-from ..rig import Rig, resolve_rig
-from ..scan import Scan
+from ..rig.rig import Rig, resolve_rig
+from ..scan.scan import Scan
 from ..signals import GOOD, Command, Readings
 from .run_file import RunFile
 

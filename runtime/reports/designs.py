@@ -9,7 +9,7 @@ import numpy as np
 
 from ...config.errors import InputError
 from ...controllers.design.result import Chart, Curve
-from ..designs import Design
+from ..designs.store import Design
 from .page import AXIS, INK, RED, Page, Plot, beside, colour, label
 
 

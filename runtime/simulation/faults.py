@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...config.schema.events import SimulationEvent
-from ..rig import Rig
+from ..rig.rig import Rig
 
 
 @dataclass(eq=False)

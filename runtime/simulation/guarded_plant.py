@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..rig import Rig
+from ..rig.rig import Rig
 from .faults import Fault
 from .plant import SimulatedPlant
 

@@ -10,8 +10,8 @@ import simpy
 from ...config.schema.events import FAULTS, SimulationEvent
 from ...plants.equations import Compiled
 from ...plants.integrator import IntegrationError, Integrator
-from ..links.contract import SimulationError
-from ..rig import Rig
+from ..links.core.contract import SimulationError
+from ..rig.rig import Rig
 from ..signals import GOOD, SAME_INSTANT, Event, Readings, picker, scan_time
 from .faults import Fault, Faults
 

@@ -3,9 +3,9 @@
 from collections import deque
 from collections.abc import Sequence
 
-from ..clocks import Clock
-from ..links.contract import Link
-from ..rig import Rig
+from ..execution.clocks import Clock
+from ..links.core.contract import Link
+from ..rig.rig import Rig
 from ..signals import SAME_INSTANT, Readings
 
 

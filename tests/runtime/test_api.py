@@ -10,7 +10,7 @@ from own_files import CONTROLLER, LOOP_SHAPING, MODEL, own_rig
 
 import reactorloop.runtime as api
 from reactorloop.runtime import InputError, RunFile, design, hil, load_rig, replay, simulate
-from reactorloop.runtime.designs import stored_design
+from reactorloop.runtime.designs.store import stored_design
 from support import Trace, cli, simulated
 
 LAW = "loops.temperature.controller"

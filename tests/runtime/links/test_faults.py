@@ -14,8 +14,8 @@ from wire import LONG, SHORT, Cable, Device, heater, link_to, opened, scans, unt
 
 from reactorloop.runtime import Rig, UnreachableError, run
 from reactorloop.runtime.links import plc
-from reactorloop.runtime.links.address import parse_address
-from reactorloop.runtime.links.contract import LinkError
+from reactorloop.runtime.links.core.address import parse_address
+from reactorloop.runtime.links.core.contract import LinkError
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 # The heater stands at 40 %, and the controller keeps raising it.

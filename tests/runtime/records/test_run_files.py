@@ -11,8 +11,8 @@ import pytest
 from reactorloop.config.loading.document import Document
 from reactorloop.runtime import Command, InputError, RunFile, load_rig, simulate
 from reactorloop.runtime.records.recorder import Recorder
-from reactorloop.runtime.rig import resolve_rig
-from reactorloop.runtime.scan import Scan
+from reactorloop.runtime.rig.rig import resolve_rig
+from reactorloop.runtime.scan.scan import Scan
 from reactorloop.runtime.signals import GOOD, Readings
 from support import Trace, cli, simulated, write_rig
 

@@ -1,0 +1,1 @@
+"""Long runs under drawn faults, with a checker."""

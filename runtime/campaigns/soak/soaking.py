@@ -1,0 +1,200 @@
+"""A soak test: a long run under drawn faults and commands, with a checker on the plant's side."""
+
+import math
+import os
+import random
+import tempfile
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ....config.errors import InputError
+from ...designs.store import designed
+from ...execution.options import given_duration, hil_protocol
+from ...records.run_file import RunFile
+from ...rig.rig import Rig
+from ...rungs.ladder import simulate
+from ..campaign import check_folder, check_report, check_workers, run_cases
+from ..sweeps.cases import command_for
+from .case import Case, run_case
+from .checker import INVARIANTS
+from .plan import JUDGED_SHARE, controlled, span
+from .report import SoakSummary, SoakViolation, write_report
+
+FAULTS_IN_AN_EPISODE = 6
+_DAY = 86_400.0
+_MOST_SCANS = 200_000  # of a case, unless one episode has more
+_FEWEST_SCANS = 100  # of an episode
+_BAND = 0.05  # of a sensor's span
+_MOST_OFFSET = 0.25  # of a span; or a loop that never controls would set its own pass mark
+
+
+def soak(
+    rig: Rig,
+    *,
+    duration: float | str | None = None,
+    seed: int = 0,
+    over: str | None = None,
+    speed: float = 1.0,
+    episode: float | str | None = None,
+    faults: int = FAULTS_IN_AN_EPISODE,
+    out: str | os.PathLike[str] | None = None,
+    keep: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> SoakSummary:
+    """Soak a rig for `duration`: by default a day of virtual time, or 20 min `over` a protocol.
+
+    The report goes to `out`, and the run files into the folder `keep`, if those are given.
+    Raises InputError or CampaignError. A violation is a result, not an error.
+    """
+    _check_options(rig, over, speed, faults, workers, scheduler)
+    if out is not None:
+        check_report(Path(out))
+    if keep is not None:
+        check_folder(Path(keep), "--keep")
+    seconds = given_duration(duration if duration is not None else 1200.0 if over else _DAY)
+    length = _episode_length(rig, episode)
+    rig = designed(rig)
+    offsets = _offsets(rig, length) if seconds >= length else {}
+    bands = {name: _band(span(rig, name), offset) for name, offset in offsets.items()}
+    folder = None if keep is None else str(Path(keep).resolve())
+    first = Case(seed, seconds, length, faults, bands, over, speed, folder, detailed=True)
+    cases = _split(first, min(_DAY, _MOST_SCANS * rig.period))
+    results = run_cases(
+        rig, run_case, cases, workers=1 if over else workers, scheduler=scheduler, progress=progress
+    )
+
+    words = ["--episode", f"{length:.15g}"] * (episode is not None)
+    words += ["--faults", str(faults)] * (faults != FAULTS_IN_AN_EPISODE)
+    words += ["--over", over, "--speed", f"{speed:g}"] if over else []
+    summary = _summed(rig, cases, results, words)
+    summary = replace(summary, warnings=_warnings(rig, offsets, summary.checks))
+    if out is not None:
+        summary = replace(summary, report=Path(out))
+        write_report(Path(out), rig, summary, cases, results)
+    return summary
+
+
+def _check_options(
+    rig: Rig,
+    over: str | None,
+    speed: float,
+    faults: int,
+    workers: int | None,
+    scheduler: str | None,
+) -> None:
+    check_workers(workers, scheduler)
+    if not 1 <= faults <= 1000:
+        raise InputError(f"{faults} is out of range", "Give 1 to 1000.", ("--faults",))
+    if over is not None:
+        hil_protocol(rig, over, speed, lockstep=False)
+        for option, given in (("--workers", workers), ("--scheduler", scheduler)):
+            if given:
+                raise InputError("does not go with --over", "Give one of the two.", (option,))
+    elif speed != 1:
+        raise InputError("virtual time has no speed", "Add --over, or remove it.", ("--speed",))
+
+
+def _episode_length(rig: Rig, episode: float | str | None) -> float:
+    if episode is not None:
+        try:
+            length = given_duration(episode)
+        except InputError as error:
+            raise InputError(error.problem, error.remedy, ("--episode",)) from None
+    elif usual := rig.settings.simulation.duration:
+        length = usual if rig.model.batch else 2 * usual
+    else:
+        with rig.document.blamed():
+            problem = "a soak test needs to know how long the loop takes to settle"
+            raise InputError(problem, "Add it, or give --episode.", ("simulation", "duration"))
+    if length < _FEWEST_SCANS * rig.period:
+        remedy = f"Give at least {_FEWEST_SCANS * rig.period:g} s."
+        raise InputError(f"an episode of {length:g} s is too short", remedy, ("--episode",))
+    return length
+
+
+def _offsets(rig: Rig, episode: float) -> dict[str, float]:
+    """Return, by sensor, the mean error with which an episode without faults ends."""
+    simulation = rig.settings.simulation.model_copy(update={"events": []})
+    sound = replace(rig, settings=rig.settings.model_copy(update={"simulation": simulation}))
+    offsets = {}
+    with tempfile.TemporaryDirectory() as scratch:
+        summary = simulate(sound, duration=episode, out=Path(scratch, "sound.sqlite"))
+        with RunFile(summary.run) as run:
+            judged = run["time"] >= (1 - JUDGED_SHARE) * episode
+            for name in controlled(rig):
+                errors = abs(run[f"{name}.setpoint"] - run[f"true.{rig.sensors[name].signal}"])
+                offsets[name] = float(np.mean(errors[judged])) if summary.succeeded else 0.0
+    return offsets
+
+
+def _band(whole: float, offset: float) -> float:
+    return _BAND * whole + 2 * min(offset, _MOST_OFFSET * whole)
+
+
+def _warnings(rig: Rig, offsets: dict[str, float], checks: dict[str, int]) -> list[str]:
+    """Say what a soak without a violation has not shown."""
+    warnings = [
+        f"Even without faults, {name} ends {offset:.3g} off its setpoint, so recovery is judged "
+        "loosely. Look at `sim` first, or lengthen --episode."
+        for name, offset in offsets.items()
+        if offset > _BAND * span(rig, name)
+    ]
+    if unchecked := [name for name, count in checks.items() if not count]:
+        warnings.append(f"Nothing put these to the test: {', '.join(unchecked)}.")
+    return warnings
+
+
+def _split(whole: Case, longest: float) -> list[Case]:
+    """Return cases of whole episodes. Each is the first case of a soak with its own seed."""
+    length = whole.episode * max(math.floor(longest / whole.episode + 1e-9), 1)
+    seeds = random.Random(f"{whole.seed}:cases")
+    return [
+        replace(
+            whole,
+            seed=seeds.randrange(2**31) if index else whole.seed,
+            duration=min(length, whole.duration - index * length),
+            detailed=not index,
+        )
+        for index in range(max(math.ceil(whole.duration / length - 1e-9), 1))
+    ]
+
+
+def _summed(
+    rig: Rig, cases: list[Case], results: list[dict[str, Any]], words: list[str]
+) -> SoakSummary:
+    def total(key: str) -> int:
+        return sum(result[key] for result in results)
+
+    def counts(key: str) -> dict[str, int]:
+        return dict(sorted(sum((Counter(result[key]) for result in results), Counter()).items()))
+
+    violations = []
+    for case, result in zip(cases, results, strict=True):
+        if result["violation"]:
+            invariant, time, message = result["violation"]
+            options = [*words, "--seed", case.seed, "--duration", f"{case.duration:.15g}"]
+            command = command_for(rig, "soak", {}, *options)
+            violations.append(SoakViolation(case.seed, invariant, time, message, command))
+    reached = {n: [x for r in results for x in r["reached"].get(n, ())] for n in rig.sensors}
+    scans, checks = total("scans"), counts("checks")
+    return SoakSummary(
+        scans=scans,
+        missed=total("missed"),
+        faults=counts("faults"),
+        commands=total("commands"),
+        trips=counts("trips"),
+        share_in_auto=total("in_auto") / max(scans, 1),
+        share_tripped=total("tripped") / max(scans, 1),
+        checks={invariant: checks.get(invariant, 0) for invariant in INVARIANTS},
+        excused=checks.get("excused", 0),
+        digests=[result["digest"] for result in results],
+        reached={name: [min(found), max(found)] for name, found in reached.items() if found},
+        violations=violations,
+    )

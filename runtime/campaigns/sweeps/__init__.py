@@ -1,0 +1,1 @@
+"""Runs of one rig across its tolerances."""

@@ -1,0 +1,1 @@
+"""Stored designs, and what they were made from."""

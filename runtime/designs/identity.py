@@ -1,0 +1,54 @@
+"""What a design was made from, and so whether it still fits a rig."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from ...plants.user_model import written_out
+from ...plants.views import SplitRange
+from ..rig.loop_plan import LoopPlan
+from ..rig.own_parts import MODEL_KEY
+from ..rig.rig import Rig
+
+
+def fits(rig: Rig, content: Mapping[str, Any]) -> bool:
+    return fingerprints_of(rig).items() <= dict(content.get("designed_from", {})).items()
+
+
+def fingerprints_of(rig: Rig) -> dict[str, str]:
+    return {
+        name: _fingerprint(rig, plan)
+        for name, plan in rig.loops.items()
+        if plan.controller.needs_design
+    }
+
+
+def _fingerprint(rig: Rig, plan: LoopPlan) -> str:
+    """Hash what a designer can see. Defaults are left out, so a new key leaves designs fresh."""
+    context, model = plan.context, plan.context.model
+    return digest(
+        {
+            "model": _model_identity(rig),
+            "parameters": {
+                n: v for n, v in model.values.items() if v != model.parameters[n].default
+            },
+            "uncertainty": dict(context.uncertainty),
+            "period": context.period,
+            "outputs": context.outputs,
+            "inputs": context.inputs,
+            "split": model.layout if isinstance(model, SplitRange) else None,
+            "ranges": context.ranges,
+            "controller": plan.controller.model_dump(by_alias=True, exclude_defaults=True),
+        }
+    )
+
+
+def _model_identity(rig: Rig) -> object:
+    if own := rig.document.classes.get(MODEL_KEY):
+        return own.name, own.digest or written_out(rig.model)
+    return rig.settings.plant.model
+
+
+def digest(facts: object) -> str:
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,1 @@
+"""Runs a scan on a clock and a link, and records it."""

@@ -1,0 +1,150 @@
+"""One run from end to end: connect, record, scan, and sum up."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ...config.durations import describe
+from ...config.errors import InputError
+from ..links.core.contract import Link, LinkError, UnreachableError
+from ..operator import Operator
+from ..records.location import check_free, claim
+from ..records.recorder import Recorder
+from ..records.run_file import RunFile
+from ..rig.rig import Rig
+from ..scan.scan import Scan
+from ..signals import Command, Event
+from .alarm_command import AlarmCommand, alarm_command_of
+from .clocks import Clock, VirtualClock
+from .punctuality import punctual
+from .runner import Runner
+
+Out = str | os.PathLike[str] | None
+_log = logging.getLogger("reactorloop")
+
+
+@dataclass(frozen=True)
+class RunSummary:
+    run: Path
+    scans: int
+    missed: int
+    trips: list[Event]
+    tripped: bool  # whether a trip was still latched at the end
+    failure: str  # what ended the run early, or spoiled its end or its record
+    signals: dict[str, dict[str, float]]  # see `RunFile.error_figures`
+
+    @property
+    def succeeded(self) -> bool:
+        return not (self.tripped or self.failure)
+
+
+async def execute(
+    rig: Rig,
+    link: Link,
+    clock: Clock,
+    *,
+    about: Mapping[str, Any],
+    auto: bool,
+    duration: float | None,
+    out: Out,
+    overwrite: bool,
+    operator: Operator | None,
+    truth: Sequence[str] = (),
+    plant_events: Callable[[], Iterable[Event]] = tuple,
+    listen: bool = True,
+    shadow: bool = False,
+    resume: Callable[[], Mapping[str, Any]] | None = None,
+) -> RunSummary:
+    """Run a rig over any link and clock. Raises InputError or UnreachableError before any write.
+
+    `listen` opens the channel for `ctl`. `resume` gives an earlier run's progress as of now.
+    """
+    operator = operator or Operator()
+    check_free(out, overwrite)
+    # Only a run that is in charge of a real plant calls anyone, or has a batch to resume.
+    in_charge = about.get("command") == "run" and not shadow
+    alarm_command = alarm_command_of(rig) if in_charge else []
+    async with AsyncExitStack() as opened:
+        # Left last, so that a run counts as live until its record and its link are closed.
+        channel = await opened.enter_async_context(AsyncExitStack())
+        opened.push_async_callback(link.close)
+        await link.open()
+        # What a replay needs to build the same scan.
+        options: dict[str, Any] = {
+            "auto": auto,
+            # Stalls of the host take wall time however fast the plant runs.
+            "watchdog": rig.watchdog * max(clock.speed, 1.0),
+            "resolutions": list(link.resolutions),
+            "shadow": shadow,
+            "resume": resume() if resume else None,
+        }
+        scan = Scan(rig, **options)
+        try:
+            first = await link.read()
+        except LinkError as error:
+            raise UnreachableError(f"the first read failed: {error}") from None
+
+        def warn(source: str, message: str) -> None:
+            runner.announce([Event(clock.now(), "warning", source, message)])
+
+        def disk_failed(message: str) -> None:
+            warn("record", message)
+            # As a command, so that it is recorded like every other input to the scan.
+            operator.send(Command("alarm", "run file", message))
+
+        path = claim(out, rig.name, overwrite)
+        recorder = Recorder(
+            path,
+            rig,
+            {**about, "scan": options, "duration": duration},
+            truth,
+            virtual_time=isinstance(clock, VirtualClock),
+            warn=disk_failed,
+            recovered=lambda: operator.send(Command("alarm", "run file")),
+        )
+        opened.callback(recorder.close)
+        runner = Runner(scan, link, clock, recorder, operator, resumable=in_charge)
+        if alarm_command:
+            caller = AlarmCommand(rig, alarm_command, path, partial(warn, "alarm command"))
+            opened.callback(caller.close)
+            runner.listeners.append(caller.hear)
+        if resumed := options["resume"]:
+            since = f"which had come to {describe(resumed['time'])}, {describe(resumed['gap'])} ago"
+            runner.announce([Event(0.0, "resume", "runtime", f"from {resumed['run']}, {since}")])
+        if listen:
+            _listen(path, runner, channel)
+        try:
+            # Last, so that the other threads inherit neither a priority nor a core.
+            with punctual(clock, rig.settings.scan, warn):
+                await runner.run(first, duration)
+        finally:
+            for event in plant_events():
+                recorder.add_event(event)
+            recorder.note(scans=runner.scans, missed=runner.missed)
+
+    with RunFile(path) as run:
+        return RunSummary(
+            run=path,
+            scans=runner.scans,
+            missed=runner.missed,
+            trips=[event for event in run.events() if event.kind == "trip"],
+            tripped=scan.trip is not None,
+            failure=runner.failure or recorder.failure,
+            signals=run.error_figures(),
+        )
+
+
+def _listen(path: Path, runner: Runner, opened: AsyncExitStack) -> None:
+    from ..channel.server import Channel
+    from .status import describe_status
+
+    try:
+        opened.callback(Channel(path, runner.operator, partial(describe_status, runner)).close)
+    except (OSError, InputError) as error:
+        runner.announce([Event(0.0, "warning", "ctl", f"cannot reach this run: {error}")])
+    _log.info("Recording to %s", path)

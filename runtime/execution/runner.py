@@ -1,0 +1,182 @@
+"""The fixed-rate runner: wait, read, scan, write, record. The same for every clock and link."""
+
+import math
+from collections.abc import Callable, Iterable
+from time import time as wall_time
+
+from ..links.core.contract import Link, LinkError, SimulationError
+from ..operator import Operator
+from ..records.recorder import Recorder
+from ..scan.scan import Scan
+from ..signals import Command, Event, Readings, scan_time
+from .clocks import Clock
+
+_PROGRESS_EVERY = 0.2  # seconds
+
+
+class Runner:
+    """A `resumable` run keeps its progress in the record, for `run --resume`."""
+
+    def __init__(
+        self,
+        scan: Scan,
+        link: Link,
+        clock: Clock,
+        recorder: Recorder,
+        operator: Operator,
+        *,
+        resumable: bool = False,
+    ) -> None:
+        self.scan = scan
+        self.clock = clock
+        self.operator = operator
+        self._link = link
+        self._recorder = recorder
+        self._progress_due = 0.0 if resumable else math.inf
+        self.listeners: list[Callable[[Event], None]] = []  # none may block
+        self.scans = 0
+        self.missed = 0
+        self.lateness = self.worst_lateness = 0.0  # wall seconds
+        self.write_failure = ""  # of the latest scan
+        self.failure = ""  # what ended the run early, or kept it from ending safely
+
+    async def run(self, first: Readings, duration: float | None) -> None:
+        """Scan until `duration` or a stop, starting with readings just taken.
+
+        However it ends, even by an error or a cancellation, the safe values are written last.
+        """
+        reason = "the run was interrupted"
+        try:
+            await self._scan_until(first, duration)
+            reason = self.failure or "the run is complete"
+            if self.operator.stopping:
+                by = self.operator.stopped_by
+                reason = f"the run was stopped by {by}" if by else "the run was stopped"
+                self._record_stop()
+        except Exception as error:
+            reason = self.failure = str(error) or type(error).__name__
+            self.announce([Event(self.clock.now(), "failure", "runtime", reason)])
+            if not isinstance(error, SimulationError):
+                raise
+        finally:
+            await self._leave_safe(reason)
+
+    def announce(self, events: Iterable[Event]) -> None:
+        for event in events:
+            self._recorder.add_event(event)
+            self.operator.events.append(event)
+            for listener in self.listeners:
+                listener(event)
+
+    async def _scan_until(self, first: Readings, duration: float | None) -> None:
+        scan, link, clock, operator = self.scan, self._link, self.clock, self.operator
+        period = scan.rig.period
+        end = math.inf if duration is None else max(math.ceil(duration / period - 1e-9), 1)
+        clock.start()
+        tick, time, lateness, skipped, readings = 0, 0.0, 0.0, 0, first
+        while True:
+            commands = operator.take_commands(time)
+            now = clock.now()
+            sample = scan.step(tick, now, readings, commands)
+            failure = ""
+            try:
+                if now < scan.expiry <= clock.now():
+                    # Its heartbeat would free the outputs that the PLC is holding safe.
+                    failure = "the scan ended after the watchdog's time, and was not written"
+                elif not scan.shadow:
+                    await link.write(sample.outputs, sample.heartbeat, sample.alarm)
+            except LinkError as error:
+                failure = str(error)
+            if not failure and now < scan.expiry <= clock.now():
+                # The PLC may have gone safe meanwhile, so this heartbeat must not hide the gap.
+                failure = "the write ended after the watchdog's time"
+            scan.written(sample, failure)
+            applied = scan.actuators.written
+            self._recorder.add(readings, commands, sample, applied, failure, now, lateness, skipped)
+            self.scans += 1
+            self.write_failure = failure
+            operator.show(readings, sample, self.scans, self.missed, scan.trip)
+            if sample.events:
+                self.announce(sample.events)
+            if commands:
+                operator.answer(map(self._as_written, scan.verdicts))
+            if time >= self._progress_due:
+                self._note_progress(time, held_for=scan.rig.watchdog)
+
+            if scan.board.crash:
+                self.failure = scan.board.crash
+                return
+
+            tick += 1
+            time = scan_time(tick, period)
+            while not (operator.stopping or await clock.approach(time)):
+                pass
+            if operator.stopping:
+                return
+            # A deadline that has been overtaken by the next is skipped, never made up.
+            woke = clock.now()
+            skipped = int(min((woke - time) // period, end - tick)) if woke > time else 0
+            if skipped:
+                self.missed += skipped
+                tick += skipped
+                time = scan_time(tick, period)
+            if tick >= end:
+                return
+            lateness = self.lateness = (woke - time) / clock.speed if woke > time else 0.0
+            if lateness > self.worst_lateness:
+                self.worst_lateness = lateness
+            try:
+                readings = await link.read()
+            except LinkError as error:
+                readings = Readings.lost(str(error), len(first.values), len(first.readbacks))
+
+    def _as_written(self, verdict: Event) -> Event:
+        """Never let an operator believe that the plant has been sent safe when it has not."""
+        if self.write_failure and (verdict.kind, verdict.message) == ("command", "safe"):
+            outcome = f"the safe values could not be written ({self.write_failure})"
+            message = f"the trip is latched, but {outcome}; check the plant"
+            return Event(verdict.time, "failure", verdict.source, message)
+        return verdict
+
+    def _record_stop(self) -> None:
+        """A stop does not wait for the next scan, so it counts as a command of the last."""
+        if status := self.operator.status:
+            self._recorder.add_command(status.sample.tick, Command("stop"))
+            self.announce([Event(self.clock.now(), "command", "operator", "stop")])
+
+    def _note_progress(self, time: float, held_for: float) -> None:
+        """Should the run end after the scan at `time`, its outputs stand `held_for` longer."""
+        scan, estimator = self.scan, self.scan.rig.estimator
+        self._progress_due = time + _PROGRESS_EVERY
+        self._recorder.progress = {
+            **scan.board.progress(),
+            "estimator": estimator and estimator.type,
+            "time": time,
+            "wall": wall_time() - (self.clock.now() - time),
+            "applied": dict(zip(scan.rig.actuators, scan.actuators.written, strict=True)),
+            "held_for": held_for,
+        }
+
+    async def _leave_safe(self, reason: str) -> None:
+        scan = self.scan
+        values = ", ".join(f"{name} = {a.safe:g}" for name, a in scan.rig.actuators.items())
+        kind, outcome = "end", f"wrote the safe values: {values}"
+        try:
+            if scan.shadow:
+                outcome = "in shadow, nothing was written"
+            else:
+                alarm = scan.alarms.sounding or bool(self.failure)
+                await self._link.write(scan.actuators.safe, None, alarm, closing=True)
+            if self._progress_due < math.inf and (status := self.operator.status):
+                time = status.sample.time
+                self._note_progress(time, held_for=self.clock.now() - time)
+        except BaseException as error:
+            kind, why = "failure", str(error) or type(error).__name__
+            outcome = f"the safe values could not be written ({why}); check the plant"
+            self.failure = self.failure or outcome
+            if not isinstance(error, LinkError | SimulationError):
+                raise
+        finally:
+            end = Event(self.clock.now(), kind, "runtime", f"{reason}; {outcome}")
+            self.announce([end])
+            self.operator.finish(end)

@@ -1,0 +1,67 @@
+"""A run's latest scan by name, for `ctl RUN status`. It is put together only when asked for."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from .runner import Runner
+
+
+def describe_status(runner: Runner) -> dict[str, Any] | None:
+    """Return None before the first scan. A value that is missing is None, never NaN."""
+    if (status := runner.operator.status) is None:
+        return None
+    scan, clock, readings, sample = runner.scan, runner.clock, status.readings, status.sample
+    rig, cause = scan.rig, scan.cause
+    sensors = {
+        name: {
+            "value": _number(readings.values[index]),
+            "unit": sensor.unit,
+            "quality": sample.qualities[index],
+            "setpoint": _number(sample.setpoints[index]),
+        }
+        for index, (name, sensor) in enumerate(rig.sensors.items())
+    }
+    actuators = {
+        name: {
+            "output": sample.outputs[index],
+            "unit": actuator.unit,
+            "demand": sample.demands[index],
+            "readback": _number(readings.readbacks[index]),
+            "saturation": _saturation(sample.demands[index], sample.outputs[index], actuator.range),
+        }
+        for index, (name, actuator) in enumerate(rig.actuators.items())
+    }
+    failure = readings.failure or runner.write_failure
+    return {
+        "rig": rig.name,
+        "time": sample.time,
+        "shadow": scan.shadow,
+        "sensors": sensors,
+        "actuators": actuators,
+        "modes": dict(zip(rig.loops, sample.modes, strict=True)),
+        "estimates": dict(zip(rig.model.states, map(_number, sample.estimates), strict=False)),
+        "alarms": [asdict(alarm) for alarm in sample.alarms],
+        "trip": status.trip and {**asdict(status.trip), "standing_cause": cause and cause[1]},
+        "recipe": scan.setpoints.states(),
+        "link": {"ok": not failure, "failure": failure},
+        "timing": {
+            "period": rig.period,
+            "speed": clock.speed,
+            "scans": status.scans,
+            "missed": status.missed,
+            "lateness": runner.lateness,
+            "worst_lateness": runner.worst_lateness,
+            "age": max(clock.now() - sample.time, 0.0) / clock.speed,
+        },
+    }
+
+
+def _number(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _saturation(demand: float, output: float, allowed: tuple[float, float]) -> str | None:
+    if demand == output:
+        return None
+    return "low" if output <= allowed[0] else "high" if output >= allowed[1] else "rate"

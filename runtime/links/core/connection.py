@@ -1,0 +1,143 @@
+"""Keeps a channel connected, and gives each exchange a deadline."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from ....config.errors import InputError
+from .contract import LinkError
+from .transport import Channel, reason
+
+_FIRST_PAUSE = 0.05  # seconds between attempts; it doubles
+
+Result = TypeVar("Result")
+
+
+class DeadlineError(LinkError):
+    """The PLC did not answer in time, and the connection has been dropped."""
+
+
+class Connection:
+    """Reconnects in a task of its own, so that an exchange fails at once while the PLC is away.
+
+    `greet` runs on each new connection before anything else may use it. An attempt to reconnect
+    gets `first_patience`, and more after each timeout, up to `patience`. Times are wall seconds.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        greet: Callable[[], Awaitable[None]],
+        *,
+        first_patience: float,
+        patience: float,
+        longest_pause: float,
+    ) -> None:
+        self._channel = channel
+        self._greet = greet
+        self._first_patience, self._patience = first_patience, patience
+        self._longest_pause = longest_pause
+        self._pause = 0.0
+        self._failure = "connection lost"
+        self._greeted = False
+        self._keeper: asyncio.Task[None] | None = None
+        self._timer: asyncio.TimerHandle
+        self._expired = False
+
+    @property
+    def is_up(self) -> bool:
+        return self._greeted and not self._channel.ended.is_set()
+
+    async def open(self) -> None:
+        """Connect for the first time. Raises LinkError or InputError."""
+        start = time.perf_counter()
+        await self._attempt(self._patience)
+        self._first_patience = max(self._first_patience, 2 * (time.perf_counter() - start))
+        self._keeper = asyncio.create_task(self._keep_connected(), name="reconnect")
+
+    async def exchange(self, requests: Callable[[], Awaitable[Result]], seconds: float) -> Result:
+        """Raises LinkError. What timed out or was cancelled could act later, so it disconnects."""
+        if not self.is_up:
+            raise LinkError(self._failure)
+        task, loop = asyncio.current_task(), asyncio.get_running_loop()
+        assert task
+        cancellations, self._expired = task.cancelling(), False
+        self._timer = loop.call_later(seconds, self._expire, seconds)
+        try:
+            try:
+                result = await requests()
+            finally:
+                self._timer.cancel()
+                # Python 3.11 swallows a cancellation that coincides with a reply.
+                if task.cancelling() > cancellations:
+                    self._channel.abort()
+                    raise asyncio.CancelledError
+        except LinkError as error:
+            cause = DeadlineError(f"no reply within {seconds:.3g} s") if self._expired else error
+            self._failure = str(cause)
+            raise cause from None
+        self._pause, self._failure = 0.0, "connection lost"
+        return result
+
+    async def close(self) -> None:
+        try:
+            if self._keeper:
+                # Repeated, since a library can swallow one.
+                while self._keeper.cancel():
+                    await asyncio.wait([self._keeper], timeout=0.1)
+            with suppress(LinkError):
+                await self.exchange(self._channel.close, 1.0)
+        finally:
+            self._channel.abort()
+
+    def _expire(self, seconds: float) -> None:
+        loop = asyncio.get_running_loop()
+        if seconds and loop.time() - self._timer.when() > seconds / 4:
+            # It was this host that stalled, so the PLC gets its time once more.
+            self._timer = loop.call_later(seconds, self._expire, 0.0)
+        else:
+            self._expired = True
+            self._channel.abort()
+
+    async def _attempt(self, seconds: float) -> None:
+        self._greeted = False
+        attempt = asyncio.create_task(self._connect_and_greet(), name="connect")
+        try:
+            if not (await asyncio.wait([attempt], timeout=seconds))[0]:
+                raise DeadlineError(f"no reply within {seconds:.3g} s")
+            attempt.result()
+            self._greeted = True
+        finally:
+            if not self._greeted:
+                attempt.add_done_callback(lambda done: done.cancelled() or done.exception())
+                while attempt.cancel():
+                    self._channel.abort()
+                    await asyncio.wait([attempt], timeout=0.1)
+                self._channel.abort()
+
+    async def _connect_and_greet(self) -> None:
+        await self._channel.connect()
+        try:
+            await self._greet()
+        except InputError:
+            with suppress(LinkError):
+                await self._channel.close()
+            raise
+
+    async def _keep_connected(self) -> None:
+        while True:
+            await self._channel.ended.wait()
+            patience = self._first_patience
+            while not self.is_up:
+                await asyncio.sleep(self._pause)
+                self._pause = min(max(2 * self._pause, _FIRST_PAUSE), self._longest_pause)
+                try:
+                    await self._attempt(patience)
+                except Exception as error:  # whatever the PLC answers, the attempts go on
+                    self._failure = (
+                        error.problem if isinstance(error, InputError) else reason(error)
+                    )
+                    if isinstance(error, DeadlineError):
+                        patience = min(1.25 * patience, self._patience)

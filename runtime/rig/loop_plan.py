@@ -1,0 +1,159 @@
+"""Works out how each loop is wired: what it drives, which model it sees, and its overrides."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import casadi
+
+from ...config.errors import InputError, Key, under, unknown
+from ...config.loading.user_code import UserClass
+from ...config.schema.profiles import Profile
+from ...config.schema.rig import RigSettings, inner_sensor
+from ...controllers.contract import ControllerSettings, LoopContext
+from ...controllers.laws.registry import parse_controller
+from ...controllers.laws.user_controller import UserSettings
+from ...controllers.override import Response
+from ...plants.equations import column
+from ...plants.model import Model
+from ...plants.views import Cascaded, Combined, SplitRange
+from .own_parts import controller_key, own_class
+
+Ranges = list[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class OverridePlan:
+    name: str  # of the sensor that is kept in bounds
+    sensor: int
+    bounds: tuple[float, float]
+    position: int  # of the demand that is limited
+    range: tuple[float, float]  # of that demand
+    response: Response
+    time: float | None
+
+
+@dataclass(frozen=True)
+class LoopPlan:
+    """A loop, with its signals as positions among the rig's sensors and actuators."""
+
+    scans: int  # in one period
+    sensors: list[int]
+    actuators: list[int]
+    inner_sensor: int | None  # whose setpoint the loop drives, in a cascade
+    controller: ControllerSettings
+    context: LoopContext
+    overrides: list[OverridePlan] = field(default_factory=list)
+
+    @property
+    def needs_estimates(self) -> bool:
+        view = self.context.model
+        if isinstance(view, Combined):
+            members = column(view.members(*view.equations.names).values())
+            if casadi.depends_on(members, view.equations.x):
+                return True
+        return self.controller.needs_estimates
+
+
+def plan_loops(
+    settings: RigSettings,
+    model: Model,
+    tolerances: Mapping[str, float],
+    profiles: Mapping[str, Profile],
+    scan: float,
+    classes: Mapping[Key, UserClass],
+) -> dict[str, LoopPlan]:
+    """Raises InputError."""
+    plans = {
+        name: _plan(settings, name, model, tolerances, profiles, scan, classes)
+        for name in settings.loops
+    }
+    for name, sensor in settings.sensors.items():
+        if math.isfinite(sensor.keep_above) or math.isfinite(sensor.keep_below):
+            with under("sensors", name):
+                _add_override(settings, name, plans)
+    return plans
+
+
+def _plan(
+    settings: RigSettings,
+    name: str,
+    model: Model,
+    tolerances: Mapping[str, float],
+    profiles: Mapping[str, Profile],
+    scan: float,
+    classes: Mapping[Key, UserClass],
+) -> LoopPlan:
+    loop, sensors = settings.loops[name], list(settings.sensors)
+    inner = inner_sensor(loop)
+    with under("loops", name):
+        view, inputs, ranges = _seen_from(settings, name, model)
+        outputs = [settings.sensors[sensor].signal for sensor in loop.measures]
+        recipes = {settings.sensors[n].signal: profiles[n] for n in loop.measures if n in profiles}
+        context = LoopContext(loop.period, view, outputs, inputs, ranges, tolerances, recipes)
+        with under("controller"):
+            table = loop.controller
+            with under("type"):
+                own = own_class(classes, controller_key(name), table.get("type"))
+            controller = UserSettings.of(own, table) if own else parse_controller(table)
+            controller.check(context)
+    return LoopPlan(
+        scans=round(loop.period / scan),
+        sensors=[sensors.index(sensor) for sensor in loop.measures],
+        actuators=[] if inner else [list(settings.actuators).index(name) for name in loop.drives],
+        inner_sensor=sensors.index(inner) if inner else None,
+        controller=controller,
+        context=context,
+    )
+
+
+def _seen_from(settings: RigSettings, name: str, model: Model) -> tuple[Model, list[str], Ranges]:
+    """Return the model that a loop's controller sees, the inputs it sets, and their ranges."""
+    loop = settings.loops[name]
+    if inner := inner_sensor(loop):
+        cascaded = Cascaded(model, settings.sensors[inner].signal)
+        return cascaded, [cascaded.name], [settings.sensors[inner].setpoint_range]
+    ranges = {settings.actuators[n].signal: settings.actuators[n].range for n in loop.drives}
+    view: Combined
+    if loop.split:
+        parts = {settings.actuators[n].signal: loop.split[n] for n in loop.drives}
+        view = SplitRange(model, parts, ranges)
+        return view, [view.name], [view.combined.range]
+    if loop.input is None:
+        return model, list(ranges), list(ranges.values())
+    if loop.input not in model.combined_inputs:
+        raise unknown("combined input", loop.input, model.combined_inputs, ("input",))
+    view = Combined(model, loop.input)
+    if set(view.combined.inputs) != set(ranges):
+        remedy = f"Drive the actuators of {' and '.join(view.combined.inputs)}."
+        raise InputError(f"these are not what {loop.input!r} combines", remedy, ("drives",))
+    return view, [view.name], [view.reach(ranges)]
+
+
+def _add_override(settings: RigSettings, name: str, plans: Mapping[str, LoopPlan]) -> None:
+    """Give the override to the loop that is named, or measures the sensor, or moves it fastest."""
+    sensor, index = settings.sensors[name], list(settings.sensors).index(name)
+    if sensor.keep_with is not None and sensor.keep_with not in plans:
+        raise unknown("loop", sensor.keep_with, plans, ("keep_with",))
+    measuring = [plan for plan in plans.values() if index in plan.sensors]
+    loops = [plans[sensor.keep_with]] if sensor.keep_with else measuring or list(plans.values())
+    candidates = [
+        (Response.of(plan.context.model, input, sensor.signal, plan.context.period), plan, position)
+        for plan in loops
+        for position, input in enumerate(plan.context.inputs)
+    ]
+
+    def authority(candidate: tuple[Response, LoopPlan, int]) -> float:
+        response, plan, position = candidate
+        low, high = plan.context.ranges[position]
+        return abs(response.slope) * (high - low)
+
+    if not any(map(authority, candidates)):
+        key = "keep_below" if math.isfinite(sensor.keep_below) else "keep_above"
+        problem = "in the model, no loop that could keep this bound moves the sensor"
+        raise InputError(problem, "Name another loop in `keep_with`, or use a trip limit.", (key,))
+    response, plan, position = max(candidates, key=authority)
+    bounds, span = (sensor.keep_above, sensor.keep_below), plan.context.ranges[position]
+    plan.overrides.append(
+        OverridePlan(name, index, bounds, position, span, response, sensor.keep_time)
+    )

@@ -1,0 +1,129 @@
+"""A rig, checked against its plant and ready to run."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ...config.errors import InputError, under
+from ...config.loading.document import Document
+from ...config.loading.profile_files import inline_profile_files
+from ...config.loading.rig_files import read_document
+from ...config.schema.profiles import Profile, parse_profile
+from ...config.schema.rig import ActuatorSettings, EstimatorSettings, RigSettings, SensorSettings
+from ...config.schema.tag_checks import check_tags
+from ...controllers.contract import Controller
+from ...plants.bundled.registry import find_plant
+from ...plants.model import Model
+from ...plants.tolerances import read_tolerances
+from ...plants.user_model import check_start, checked_model
+from . import validation
+from .loop_plan import LoopPlan, plan_loops
+from .own_parts import MODEL_KEY, adopt_own_parts, own_class
+
+
+@dataclass(frozen=True, repr=False)
+class Rig:
+    """Get one from `load_rig`. Times are in seconds."""
+
+    document: Document
+    settings: RigSettings
+    model: Model  # what design and controllers believe
+    true_model: Model  # what a simulation runs
+    period: float  # of the scan
+    watchdog: float
+    loops: Mapping[str, LoopPlan]
+    profiles: Mapping[str, Profile]  # by sensor
+    estimator: EstimatorSettings | None
+    design: Mapping[str, Any] = field(default_factory=dict)  # a design file's content
+
+    def __repr__(self) -> str:
+        return f"<Rig {self.name}: plant {self.settings.plant.model}, loops {list(self.loops)}>"
+
+    @property
+    def name(self) -> str:
+        return self.document.name
+
+    @property
+    def sensors(self) -> Mapping[str, SensorSettings]:
+        return self.settings.sensors
+
+    @property
+    def actuators(self) -> Mapping[str, ActuatorSettings]:
+        return self.settings.actuators
+
+    def cautions(self) -> list[str]:
+        """Return what is allowed, but hardly meant: setpoints that would trip the plant."""
+        found = []
+        for name, profile in self.profiles.items():
+            sensor, (lowest, highest) = self.sensors[name], profile.extremes()
+            reaches = f"the setpoint of {name} reaches"
+            if highest >= sensor.trip_above:
+                found.append(f"{reaches} {highest:g}, and it trips above {sensor.trip_above:g}.")
+            if lowest <= sensor.trip_below:
+                found.append(f"{reaches} {lowest:g}, and it trips below {sensor.trip_below:g}.")
+        return found
+
+    def build_controller(self, loop: str) -> Controller:
+        """Return a fresh controller for a loop, from the design if it needs one."""
+        plan = self.loops[loop]
+        figures = self.design["loops"][loop] if plan.controller.needs_design else {}
+        with self.document.blamed(), under("loops", loop, "controller"):
+            return plan.controller.build(replace(plan.context, design=figures))
+
+
+def load_rig(
+    rig: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Rig:
+    """Read and validate a rig: a path, a bundled name, or a dict like the file. Raises InputError.
+
+    A model or a controller may be given as a class, or as a python-control system.
+    `overrides` changes single keys, as `--set` does: `{"simulation.parameters.c_A0": 4.5}`.
+    """
+    document = read_document(rig)
+    for key, value in (overrides or {}).items():
+        document.override(key, value)
+    adopt_own_parts(document)
+    inline_profile_files(document)
+    return resolve_rig(document)
+
+
+def resolve_rig(document: Document) -> Rig:
+    """Validate a rig's keys and values. It runs only `document.classes`. Raises InputError."""
+    with document.blamed():
+        settings = RigSettings.parse(document.table)
+        with under("plant", "model"):
+            own = own_class(document.classes, MODEL_KEY, settings.plant.model)
+            plant = checked_model(own) if own else find_plant(settings.plant.model)
+        with under("plant", "parameters"):
+            model = plant(settings.plant.parameters)
+        if own:
+            check_start(model, own)
+        with under("plant", "uncertainty"):
+            tolerances = read_tolerances(model, settings.plant.uncertainty)
+        with under("simulation", "parameters"):
+            true_model = model.changed(settings.simulation.parameters)
+        validation.check_signals(settings, model)
+        validation.check_loops(settings)
+        validation.check_estimator(settings, model)
+        validation.check_simulation(settings, true_model)
+        period = validation.scan_period(settings)
+        watchdog = validation.watchdog_time(settings, period)
+        check_tags(settings, watchdog)
+        profiles = {name: _profile(settings, name) for name in settings.setpoints}
+        loops = plan_loops(settings, model, tolerances, profiles, period, document.classes)
+    estimator = settings.estimator
+    if estimator is None and any(plan.needs_estimates for plan in loops.values()):
+        estimator = EstimatorSettings()
+    return Rig(document, settings, model, true_model, period, watchdog, loops, profiles, estimator)
+
+
+def _profile(settings: RigSettings, sensor: str) -> Profile:
+    with under("setpoints", sensor):
+        profile = parse_profile(settings.setpoints[sensor])
+        low, high = settings.sensors[sensor].setpoint_range
+        for value in profile.extremes():
+            if not low <= value <= high:
+                problem = f"{value:g} is outside the sensor's setpoint_range, {low:g} to {high:g}"
+                raise InputError(problem, "Change the setpoint or the range.")
+    return profile

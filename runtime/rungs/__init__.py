@@ -1,0 +1,1 @@
+"""`sim`, `hil` and `run`: the ladder from a model to the plant."""

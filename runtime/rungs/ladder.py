@@ -1,0 +1,188 @@
+"""The three ways to run a rig. Only the clock and the link differ."""
+
+import os
+from collections.abc import Callable, Coroutine, Sequence
+from typing import Any, TypeVar
+
+from ...config.errors import InputError
+from ..designs.store import designed, stored_design
+from ..execution.clocks import VirtualClock, WallClock
+from ..execution.lifecycle import Out, RunSummary, execute
+from ..execution.options import check_speed, given_duration, hil_protocol, simulated_duration
+from ..execution.resumption import Resumption
+from ..links.core.address import parse_address
+from ..links.plc import reply_timeout
+from ..links.shadow import ShadowLink
+from ..links.sole import SoleLink
+from ..operator import Operator
+from ..records.location import check_free
+from ..rig.rig import Rig
+from ..signals import Event
+from ..simulation.guarded_plant import GuardedPlant
+from ..simulation.in_process import InProcessLink
+from ..simulation.plant import truth_names
+from ..simulation.plc import process as plc_process
+from ..simulation.plc.program import VirtualPlc
+from ..simulation.plc.server import served
+from ..simulation.stalls import stalling
+
+Result = TypeVar("Result")
+
+
+def simulate(
+    rig: Rig,
+    *,
+    duration: float | str | None = None,
+    seed: int = 0,
+    out: Out = None,
+    overwrite: bool = False,
+    auto: bool = True,
+    operator: Operator | None = None,
+    listen: bool = False,
+) -> RunSummary:
+    """Run against the simulated plant in virtual time, designing first if need be.
+
+    `listen` lets `ctl` operate it. Raises InputError. A trip is a result, not an error.
+    """
+    seconds = simulated_duration(rig, duration)
+    rig = designed(rig)
+    plant, clock = GuardedPlant(rig, seed), VirtualClock()
+    return without_waiting(
+        execute(
+            rig,
+            stalling(InProcessLink(plant, clock, reply_timeout(rig)), rig, clock),
+            clock,
+            about={"command": "sim", "seed": seed},
+            auto=auto,
+            duration=seconds,
+            out=out,
+            overwrite=overwrite,
+            operator=operator,
+            truth=truth_names(rig),
+            plant_events=lambda: plant.events,
+            listen=listen,
+        )
+    )
+
+
+async def hil(
+    rig: Rig,
+    over: str = "modbus",
+    *,
+    speed: float = 1.0,
+    lockstep: bool = False,
+    duration: float | str | None = None,
+    seed: int = 0,
+    out: Out = None,
+    overwrite: bool = False,
+    auto: bool = True,
+    operator: Operator | None = None,
+) -> RunSummary:
+    """Start a virtual PLC on loopback, and run against it `over` "modbus" or "opcua".
+
+    The plant runs at `speed` times the wall clock, or in `lockstep` one scan for each heartbeat.
+    Raises InputError. A trip is a result, not an error.
+    """
+    protocol = hil_protocol(rig, over, speed, lockstep)
+    seconds = simulated_duration(rig, duration)
+    check_free(out, overwrite)
+    rig = designed(rig)
+    async with plc_process.started(
+        rig, protocol, speed=speed, lockstep=lockstep, seed=seed
+    ) as link:
+        clock = VirtualClock() if lockstep else WallClock(speed)
+        return await execute(
+            rig,
+            stalling(link, rig, clock),
+            clock,
+            about={
+                "command": "hil",
+                "seed": seed,
+                "over": protocol,
+                "speed": None if lockstep else speed,
+            },
+            auto=auto,
+            duration=seconds,
+            out=out,
+            overwrite=overwrite,
+            operator=operator,
+            truth=truth_names(rig),
+            plant_events=link.plant_events,
+        )
+
+
+async def run(
+    rig: Rig,
+    url: str,
+    *,
+    auto: bool = False,
+    shadow: bool = False,
+    resume: str | os.PathLike[str] | None = None,
+    duration: float | str | None = None,
+    design: str | os.PathLike[str] | None = None,
+    out: Out = None,
+    overwrite: bool = False,
+    operator: Operator | None = None,
+) -> RunSummary:
+    """Run the PLC at `url` in real time, for `duration` or until the operator stops it.
+
+    In `shadow` it computes and records, and writes nothing. `resume` is the run file of an
+    interrupted batch. Raises InputError, also for a missing or stale design or a second run on
+    the same PLC, or UnreachableError, before any write.
+    """
+    given = [name for name, on in (("auto", auto), ("shadow", shadow), ("resume", resume)) if on]
+    if len(given) > 1:
+        raise InputError(f"does not go with --{given[0]}", "Give one of them.", (f"--{given[1]}",))
+    address = parse_address(url)
+    seconds = None if duration is None else given_duration(duration)
+    rig = stored_design(rig, design)
+    progress = Resumption(resume, rig, out).catch_up if resume else None
+    return await execute(
+        rig,
+        (ShadowLink if shadow else SoleLink)(rig, address),
+        WallClock(),
+        about={"command": "run", "url": str(address)},
+        auto=auto or shadow,
+        shadow=shadow,
+        resume=progress,
+        duration=seconds,
+        out=out,
+        overwrite=overwrite,
+        operator=operator,
+    )
+
+
+async def serve_plc(
+    rig: Rig,
+    urls: str | Sequence[str],
+    *,
+    speed: float = 1.0,
+    seed: int = 0,
+    ready: Callable[[list[str]], None] = lambda urls: None,
+    tell: Callable[[Event], None] = lambda event: None,
+) -> None:
+    """Serve the rig's simulated plant to any client, until cancelled.
+
+    `ready` gets the URLs, with a free port in place of each 0, and `tell` the plant's events.
+    Raises InputError, or SimulationError if the plant cannot go on.
+    """
+    check_speed(speed)
+    addresses = [
+        parse_address(url, "--serve") for url in ([urls] if isinstance(urls, str) else urls)
+    ]
+    plc = VirtualPlc(rig, speed=speed, seed=seed, tell=tell)
+    async with served(plc, addresses) as listening:
+        plc.start()
+        ready([str(address) for address in listening])
+        await plc.run()
+
+
+def without_waiting(run: Coroutine[Any, Any, Result]) -> Result:
+    """Complete a run that never waits. It needs no event loop, so it also works inside one."""
+    try:
+        run.send(None)
+    except StopIteration as finished:
+        result: Result = finished.value
+        return result
+    run.close()
+    raise RuntimeError("a run in virtual time waited for something real")

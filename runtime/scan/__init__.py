@@ -1,0 +1,1 @@
+"""The deterministic step: board, loops, limits and commands."""

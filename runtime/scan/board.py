@@ -1,0 +1,67 @@
+"""What the loops of one scan share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...controllers.estimators import ESTIMATORS, OnlineModel
+from ..rig.rig import Rig
+from ..signals import GOOD, Tell
+from .actuators import Actuators
+from .recipe.setpoints import Setpoints
+
+
+class Board:
+    """The latest readings, setpoints, outputs and estimates."""
+
+    def __init__(self, rig: Rig, resolutions: Sequence[float], tell: Tell) -> None:
+        self.tell = tell
+        self.actuators = Actuators(list(rig.actuators.values()), rig.period, resolutions)
+        self.setpoints = Setpoints(rig, tell)
+        self.readings: list[float] = []
+        self.qualities: Sequence[str] = ()
+        self.estimator: OnlineModel | None = None
+        self.estimator_failure = ""
+        self.crash = ""  # a controller has raised, so its state is unknown and the run must end
+        self.state: Sequence[float] = rig.model.start_state  # the estimate, if there is one
+        if rig.estimator:
+            signals = {name: sensor.signal for name, sensor in rig.sensors.items()}
+            estimator = ESTIMATORS[rig.estimator.type]
+            self.estimator = estimator(rig.estimator, rig.model, signals, rig.period)
+            self.state = self.estimator.state
+        self._idle_inputs = rig.model.start_input
+        self._inputs = [list(rig.model.inputs).index(a.signal) for a in rig.actuators.values()]
+
+    def model_inputs(self, actuators: Sequence[float]) -> list[float]:
+        """Return all the model's inputs. One without an actuator stays where the model starts."""
+        inputs = self._idle_inputs[:]
+        for actuator, input in enumerate(self._inputs):
+            inputs[input] = actuators[actuator]
+        return inputs
+
+    def elapse(self, applied: Sequence[float]) -> None:
+        """Move the estimates one scan period on."""
+        if self.estimator and not self.estimator_failure:
+            try:
+                self.estimator.advance(self.model_inputs(applied))
+            except ArithmeticError as error:
+                self.estimator_failure = str(error)
+
+    def observe(self, readings: Sequence[float], qualities: Sequence[str]) -> None:
+        self.readings, self.qualities = list(readings), qualities
+        if self.estimator:
+            good = {i: readings[i] for i, quality in enumerate(qualities) if quality == GOOD}
+            try:
+                self.estimator.correct(good)
+            except ArithmeticError as error:
+                self.estimator_failure = str(error)
+
+    def progress(self) -> dict[str, Any]:
+        """Return how far the batch has come, as plain data that a run file can hold."""
+        estimates = self.estimator.progress() if self.estimator else None
+        return {**self.setpoints.progress(), "estimates": estimates}
+
+    def restore(self, progress: Mapping[str, Any]) -> None:
+        """Put a fresh board where another's `progress` found it."""
+        self.setpoints.restore(progress)
+        if self.estimator:
+            self.estimator.restore(progress["estimates"])

@@ -1,0 +1,184 @@
+"""One control loop: its turns, its mode, its overrides, and bumpless transfer."""
+
+import math
+from collections.abc import Sequence
+
+from ...config.loading.user_code import UserCodeError
+from ...controllers.contract import Known
+from ...controllers.override import Override
+from ..rig.loop_plan import OverridePlan
+from ..rig.rig import Rig
+from ..signals import GOOD, Mode, picker
+from .board import Board
+from .outlets import CascadeOutlet, make_outlet
+
+_BRIDGE_TURNS = 5  # over which the offset between the output and a new demand fades
+_RELEASE_TURNS = 20  # without acting, before an override is reported as over; noise would chatter
+
+
+class Loop:
+    """Whatever the controller raises, and a demand that is not finite, ends up in `cause`."""
+
+    def __init__(self, name: str, rig: Rig, board: Board) -> None:
+        plan = rig.loops[name]
+        self.name = name
+        self.sensors = plan.sensors
+        self.actuators = plan.actuators
+        self.outlet = make_outlet(plan, board, [a.signal for a in rig.actuators.values()])
+        self.mode: Mode = "manual"
+        self.cause = ""
+        self._board = board
+        self._controller = rig.build_controller(name)
+        self._wants_estimates = plan.controller.needs_estimates
+        self._overrides = [_Keeper(kept, plan.context.period, board) for kept in plan.overrides]
+        self._watched = [*plan.sensors, *(kept.sensor for kept in plan.overrides)]
+        self._own = picker(plan.sensors)
+        self._width = len(plan.context.inputs)
+        self._scans = plan.scans
+        self._period_so_far: list[list[float]] = []
+        self._due = True
+        self._started = False
+        self._demanded = False  # in the period that is running
+        self._demand: Sequence[float] | None = None  # the controller's latest, unless it is held
+        self._bridge_turns = _BRIDGE_TURNS
+        self._bridging = False
+        self._offsets: list[float] = []
+
+    @property
+    def acts_through(self) -> "Loop | None":
+        """The loop that moves the actuators for it, or None if one on the way is out of auto."""
+        if self.mode != "auto":
+            return None
+        return self.outlet.inner.acts_through if isinstance(self.outlet, CascadeOutlet) else self
+
+    def switch(self, mode: Mode) -> None:
+        if mode != self.mode:
+            self.mode = mode
+            self._started = False
+            self.hold()
+
+    def hold(self) -> None:
+        """Keep the outputs where they are, and take up control from there without a bump."""
+        self.outlet.hold()
+        self._demand = None
+        self._bridge_turns = _BRIDGE_TURNS
+
+    def is_limited(self, applied: list[float]) -> bool:
+        """Whether the controller has asked for something, and got something else."""
+        return self._demand is not None and self.outlet.got(applied) != list(self._demand)
+
+    def elapse(self, applied: list[float]) -> None:
+        """Let one scan period pass, with all actuators at `applied`."""
+        got = self.outlet.got(applied)
+        if self._scans > 1:
+            self._period_so_far.append(got)
+            if len(self._period_so_far) < self._scans:
+                return
+            got = [_mean(values) for values in zip(*self._period_so_far, strict=True)]
+            self._period_so_far.clear()
+        try:
+            if self._demanded:
+                self._controller.advance(got)
+            else:
+                self._controller.coast(got)
+        except Exception as error:
+            self._fail(error)
+        for keeper in self._overrides:
+            keeper.override.advance(got[keeper.plan.position])
+        self._due, self._demanded = True, False
+
+    def control(self) -> None:
+        """In auto: hold through a bad reading, or set new demands if it is this loop's turn."""
+        board, outlet = self._board, self.outlet
+        for index in self._watched:
+            if board.qualities[index] != GOOD:
+                self.hold()
+                return
+        if not outlet.open:
+            self._started = False
+            self.hold()
+        elif self._due:
+            self._due = False
+            try:
+                values = outlet.values_for(self._constrained_demand())
+                # The controller's own demand has been checked already.
+                if values is not self._demand and not math.isfinite(sum(values)):
+                    raise _BadDemand(f"its demand was split into {list(values)}")
+            except Exception as error:
+                self._fail(error)
+                return
+            self._demanded = True
+            outlet.put(self._bridge(values) if self._bridge_turns else values)
+
+    def _constrained_demand(self) -> Sequence[float]:
+        board, own = self._board, self._own
+        known = Known(own(board.setpoints.values), own(board.setpoints.slopes), own(board.readings))
+        if self._wants_estimates:
+            known.estimates, known.inputs = self.outlet.model_view()
+        if not self._started:
+            self._controller.start(known, self.outlet.got(board.actuators.written))
+            self._started, self._bridging = True, False
+        demand = self._demand = self._controller.demand(known)
+        if len(demand) != self._width or not math.isfinite(sum(demand)):
+            raise _BadDemand(f"it demanded {list(demand)}")
+        if self._overrides:
+            demand, standing = list(demand), self.outlet.got(board.actuators.written)
+            for keeper in self._overrides:
+                keeper.constrain(demand, standing)
+        return demand
+
+    def _bridge(self, values: Sequence[float]) -> list[float]:
+        if self._bridge_turns == _BRIDGE_TURNS:
+            standing = self.outlet.standing()
+            self._offsets = [old - new for old, new in zip(standing, values, strict=True)]
+            self._bridge_turns -= 1
+            # A bridge that was cut short moves at once, or a flickering sensor would stop control.
+            if not self._bridging:
+                self._bridging = True
+                return standing
+        share = self._bridge_turns / _BRIDGE_TURNS
+        self._bridge_turns -= 1
+        self._bridging = self._bridge_turns > 0
+        return [new + share * offset for new, offset in zip(values, self._offsets, strict=True)]
+
+    def _fail(self, error: Exception) -> None:
+        self._demand = None
+        kind = "" if isinstance(error, UserCodeError | _BadDemand) else f"{type(error).__name__}: "
+        self.cause = f"the controller of {self.name} failed: {kind}{error}"
+        if not isinstance(error, _BadDemand):
+            self._board.crash = self._board.crash or self.cause
+
+
+class _BadDemand(Exception):
+    """The controller has finished its turn, with nothing that could be written."""
+
+
+class _Keeper:
+    """An override in its loop. It tells the operator when it takes over and hands back."""
+
+    def __init__(self, plan: OverridePlan, period: float, board: Board) -> None:
+        self.plan = plan
+        self.override = Override(plan.response, plan.bounds, period, plan.time)
+        self._board = board
+        self._idle_turns = _RELEASE_TURNS
+
+    def constrain(self, demand: list[float], standing: Sequence[float]) -> None:
+        plan, tell = self.plan, self._board.tell
+        wanted, (low, high) = demand[plan.position], plan.range
+        reading = self._board.readings[plan.sensor]
+        allowed = demand[plan.position] = self.override.limit(
+            wanted, reading, standing[plan.position]
+        )
+        if min(max(allowed, low), high) != min(max(wanted, low), high):
+            if self._idle_turns >= _RELEASE_TURNS:
+                tell("override", plan.name, f"the output is limited to keep {plan.name} in bounds")
+            self._idle_turns = 0
+        else:
+            self._idle_turns += 1
+            if self._idle_turns == _RELEASE_TURNS:
+                tell("override", plan.name, "the controller has the output again")
+
+
+def _mean(values: Sequence[float]) -> float:
+    # Exact for equal values, so that rounding never looks like a limit.
+    return values[0] + sum(value - values[0] for value in values) / len(values)

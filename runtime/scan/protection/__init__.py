@@ -1,0 +1,1 @@
+"""The watches, one a file."""

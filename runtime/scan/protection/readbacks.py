@@ -1,0 +1,82 @@
+"""What it means when an actuator is not where it was put: at the start, and during a run."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...rig.rig import Rig
+from ...signals import SAME_INSTANT, UNREADABLE, Tell
+from ..actuators import Actuators
+from ..alarms import Alarms
+
+_FOLLOW_SHARE = 0.05  # of an actuator's range, where the rig gives no `follow_within`
+
+
+@dataclass(slots=True)
+class _Follower:
+    name: str
+    within: float
+    time: float
+    alarmed: bool = False
+    since: float = math.inf  # when the read-back began to contradict `alarmed`
+
+
+class Readbacks:
+    def __init__(self, rig: Rig, actuators: Actuators, alarms: Alarms, tell: Tell) -> None:
+        self._actuators, self._tell = actuators, tell
+        self.calm = True  # while it is, read-backs that equal the write need no `watch`
+        self._alarms = alarms
+        self._followers = [
+            _Follower(
+                name,
+                max(a.follow_within or _FOLLOW_SHARE * (a.range[1] - a.range[0]), step),
+                a.follow_time,
+            )
+            for (name, a), step in zip(rig.actuators.items(), actuators.resolutions, strict=True)
+        ]
+
+    def take_over(self, readbacks: Sequence[float], assumed: Sequence[float] | None) -> None:
+        """Start the outputs where they stand. A resumed run's estimates `assumed` a position."""
+        actuators = self._actuators
+        actuators.take_over(readbacks)
+        for index, (one, found) in enumerate(zip(self._followers, readbacks, strict=True)):
+            start = actuators.written[index]
+            if not abs(found - start) <= actuators.resolutions[index]:
+                seen = f"was found at {found:g}" if math.isfinite(found) else "could not be read"
+                self._tell("warning", one.name, f"{seen}, and starts from {start:g}")
+            elif assumed and abs(found - assumed[index]) > one.within:
+                doubt = f"the estimates assume {assumed[index]:g} since the interruption"
+                self._tell("warning", one.name, f"was found at {found:g}, but {doubt}")
+
+    def notice_restart(self, readbacks: Sequence[float]) -> None:
+        """Go on from the safe values where the PLC has fallen back to them during a failure."""
+        actuators, fallen = self._actuators, []
+        for index, (one, found) in enumerate(zip(self._followers, readbacks, strict=True)):
+            safe, held = actuators.safe[index], actuators.written[index]
+            if abs(found - safe) <= actuators.resolutions[index] and abs(found - held) > one.within:
+                actuators.written[index] = actuators.demands[index] = safe
+                fallen.append(f"{one.name} at {safe:g}, not {held:g}")
+        if fallen:
+            how = "the PLC came back with safe values, as after a restart"
+            self._alarms.sound("plc", f"{how}: {'; '.join(fallen)}")
+            self._alarms.clear("plc", "the outputs go on from there, or stay there in manual")
+
+    def watch(self, time: float, readbacks: Sequence[float]) -> None:
+        """Raise an alarm for an actuator that stays away from what was written, or out of sight."""
+        self.calm, written = True, self._actuators.written
+        for one, found, wanted in zip(self._followers, readbacks, written, strict=True):
+            if (abs(found - wanted) > one.within) == one.alarmed or math.isnan(found):
+                one.since = math.inf
+            elif time - one.since >= one.time - SAME_INSTANT:
+                one.alarmed, one.since = not one.alarmed, math.inf
+                if one.alarmed and found == UNREADABLE:
+                    self._alarms.sound(one.name, f"{one.name} may not follow: its read-back is bad")
+                elif one.alarmed:
+                    stands = f"it stands at {found:.6g}, and was set to {wanted:.6g}"
+                    self._alarms.sound(one.name, f"{one.name} does not follow: {stands}")
+                else:
+                    self._alarms.clear(one.name, f"{one.name} follows again")
+            else:
+                one.since = min(one.since, time)
+            if one.alarmed or one.since < math.inf:
+                self.calm = False

@@ -1,0 +1,1 @@
+"""What moves setpoints and outputs by a plan."""
