@@ -15,7 +15,7 @@ from .core import tag_map
 from .core.address import Address
 from .core.connection import Connection, DeadlineError
 from .core.contract import LinkError, UnreachableError
-from .core.transport import Channel, Names
+from .core.transport import Names, Transport
 
 _SHARE_OF_SCAN = 0.45  # for the read, and again for the write
 # Wall seconds:
@@ -59,9 +59,9 @@ class PlcLink:
         self._patience = max(_PATIENCE, self.deadline)
         if simulated:
             self.deadline = self._patience = _SIMULATED_PATIENCE
-        self.channel = self._new_channel(simulated)
+        self.transport = self._new_transport(simulated)
         self.connection = Connection(
-            self.channel,
+            self.transport,
             self._identify,
             first_patience=1.0 + _LONGEST_SILENCE * bool(address.serial),
             patience=self._patience,
@@ -88,7 +88,7 @@ class PlcLink:
             raise tag_error(self._rig, self._address, name, problem)
         for caution in tag_map.cautions(self._rig, self._address.protocol):
             _log.warning("Warning: %s", caution)
-        formats = self.channel.formats
+        formats = self.transport.formats
         self.resolutions = [
             max(formats[tag].step(actuator.range) for tag in (n, n + READBACK) if tag in formats)
             for n, actuator in self._rig.actuators.items()
@@ -99,7 +99,7 @@ class PlcLink:
         try:
             with self._rig.document.blamed():
                 await self.connection.open()
-            survey = partial(self.channel.faulty_tags, tuple(self.tags))
+            survey = partial(self.transport.faulty_tags, tuple(self.tags))
             return await self.connection.exchange(survey, self._patience)
         except LinkError as error:
             raise UnreachableError(
@@ -115,7 +115,9 @@ class PlcLink:
             if self._starved_writes > 1 and self.connection.is_up:
                 # Reads that keep costing the connection must not keep the safe values out.
                 raise LinkError(f"no reply within {deadline:.3g} s")
-            raws, bad = await self.connection.exchange(partial(self.channel.read, names), deadline)
+            raws, bad = await self.connection.exchange(
+                partial(self.transport.read, names), deadline
+            )
             for name in bad and (TRIP, PLC_HEARTBEAT):
                 if name in bad:  # an interlock that cannot be seen
                     raise LinkError(f"{name}: {bad[name]}")
@@ -124,7 +126,7 @@ class PlcLink:
             self._starved_writes += isinstance(error, DeadlineError) and not self._shadow
             raise
         self._first, self._outputs_known, self._starved_writes = False, True, 0
-        formats = self.channel.formats
+        formats = self.transport.formats
         values = {name: formats[name].value(raw) for name, raw in zip(names, raws, strict=True)}
         readbacks = [_readback(values.get(name)) for name in self._readbacks]
         for index, name in enumerate(self._rig.actuators if afresh else ()):
@@ -161,17 +163,17 @@ class PlcLink:
         await self.connection.close()
 
     async def _send(self, values: Sequence[float], heartbeat: int | None) -> None:
-        formats, names = self.channel.formats, self._outputs
-        await self.channel.write(names, [formats[n].raw(values[i]) for i, n in enumerate(names)])
+        formats, names = self.transport.formats, self._outputs
+        await self.transport.write(names, [formats[n].raw(values[i]) for i, n in enumerate(names)])
         if heartbeat is not None and HEARTBEAT in formats:
-            await self.channel.write((HEARTBEAT,), [formats[HEARTBEAT].raw(heartbeat)])
+            await self.transport.write((HEARTBEAT,), [formats[HEARTBEAT].raw(heartbeat)])
 
     async def _identify(self) -> None:
         """Make sure that the default map is used on no PLC but the one that serves it."""
         if not self._virtual:
             return
         protocol = self._address.protocol
-        (identity, found), _ = await self.channel.read((tag_map.IDENTITY, tag_map.FINGERPRINT))
+        (identity, found), _ = await self.transport.read((tag_map.IDENTITY, tag_map.FINGERPRINT))
         if identity != tag_map.VIRTUAL_PLC:
             problem = f"the rig has no tags, and {self._address} is not the virtual PLC"
             remedy = f"Add [{protocol}.tags], with the PLC's place for each signal."
@@ -181,22 +183,22 @@ class PlcLink:
             remedy = "Give `plc` and this command the same rig."
             raise InputError(problem, remedy, (protocol, "tags"))
 
-    def _new_channel(self, simulated: bool) -> Channel:
+    def _new_transport(self, simulated: bool) -> Transport:
         """Each protocol's library takes long to import, so only the one in use is."""
         rig, address = self._rig, self._address
         if address.protocol == "modbus":
-            from .modbus.client import ModbusChannel
+            from .modbus.client import ModbusTransport
 
             silence = min(max(self.deadline, rig.settings.safety.hold_for / 4), _LONGEST_SILENCE)
             tags = tag_map.modbus_tags(rig, self._virtual)
-            return ModbusChannel(address, rig.settings, tags, silence)
-        from .opcua.client import OpcuaChannel
+            return ModbusTransport(address, rig.settings, tags, silence)
+        from .opcua.client import OpcuaTransport
         from .opcua.security import security_of
         from .opcua.session import Session
 
         session = Session(address, None if simulated else security_of(rig), 2 * self._patience)
         nodes = tag_map.opcua_tags(rig, self._virtual)
-        return OpcuaChannel(session, rig.settings, nodes, writes=not self._shadow)
+        return OpcuaTransport(session, rig.settings, nodes, writes=not self._shadow)
 
 
 def _readback(value: float | None) -> float:

@@ -63,7 +63,7 @@ class SoleLink(PlcLink):
         return False
 
     async def _heartbeat(self) -> float:
-        read = partial(self.channel.read, (HEARTBEAT,))
+        read = partial(self.transport.read, (HEARTBEAT,))
         try:
             (count,), _ = await self.connection.exchange(read, self._patience)
         except LinkError as error:

@@ -43,13 +43,13 @@ async def survey(rig: Rig, url: str) -> Survey:
     """Read every tag, raw and scaled. Raises UnreachableError, or InputError for the wrong PLC."""
     address = parse_address(url)
     link = PlcLink(rig, address)
-    exchange, read = link.connection.exchange, link.channel.read
+    exchange, read = link.connection.exchange, link.transport.read
     try:
         faults = await link.connect()
         tags = {}
         for name, tag in link.tags.items():
             (raw,), bad = await exchange(partial(read, (name,)), _PATIENCE)
-            value = link.channel.formats[name].value(raw)
+            value = link.transport.formats[name].value(raw)
             quality = bad.get(name) or _quality(rig, name, value)
             hint = _hint(rig, name, tag, raw) if isinstance(tag, ModbusTag) and not bad else ""
             found, scaled = (raw, value) if math.isfinite(value) else (None, None)

@@ -1,4 +1,4 @@
-"""Keeps a channel connected, and gives each exchange a deadline."""
+"""Keeps a transport connected, and gives each exchange a deadline."""
 
 import asyncio
 import time
@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from ....config.errors import InputError
 from .contract import LinkError
-from .transport import Channel, reason
+from .transport import Transport, reason
 
 _FIRST_PAUSE = 0.05  # seconds between attempts; it doubles
 
@@ -28,14 +28,14 @@ class Connection:
 
     def __init__(
         self,
-        channel: Channel,
+        transport: Transport,
         greet: Callable[[], Awaitable[None]],
         *,
         first_patience: float,
         patience: float,
         longest_pause: float,
     ) -> None:
-        self._channel = channel
+        self._transport = transport
         self._greet = greet
         self._first_patience, self._patience = first_patience, patience
         self._longest_pause = longest_pause
@@ -48,7 +48,7 @@ class Connection:
 
     @property
     def is_up(self) -> bool:
-        return self._greeted and not self._channel.ended.is_set()
+        return self._greeted and not self._transport.ended.is_set()
 
     async def open(self) -> None:
         """Connect for the first time. Raises LinkError or InputError."""
@@ -72,7 +72,7 @@ class Connection:
                 self._timer.cancel()
                 # Python 3.11 swallows a cancellation that coincides with a reply.
                 if task.cancelling() > cancellations:
-                    self._channel.abort()
+                    self._transport.abort()
                     raise asyncio.CancelledError
         except LinkError as error:
             cause = DeadlineError(f"no reply within {seconds:.3g} s") if self._expired else error
@@ -88,9 +88,9 @@ class Connection:
                 while self._keeper.cancel():
                     await asyncio.wait([self._keeper], timeout=0.1)
             with suppress(LinkError):
-                await self.exchange(self._channel.close, 1.0)
+                await self.exchange(self._transport.close, 1.0)
         finally:
-            self._channel.abort()
+            self._transport.abort()
 
     def _expire(self, seconds: float) -> None:
         loop = asyncio.get_running_loop()
@@ -99,7 +99,7 @@ class Connection:
             self._timer = loop.call_later(seconds, self._expire, 0.0)
         else:
             self._expired = True
-            self._channel.abort()
+            self._transport.abort()
 
     async def _attempt(self, seconds: float) -> None:
         self._greeted = False
@@ -113,22 +113,22 @@ class Connection:
             if not self._greeted:
                 attempt.add_done_callback(lambda done: done.cancelled() or done.exception())
                 while attempt.cancel():
-                    self._channel.abort()
+                    self._transport.abort()
                     await asyncio.wait([attempt], timeout=0.1)
-                self._channel.abort()
+                self._transport.abort()
 
     async def _connect_and_greet(self) -> None:
-        await self._channel.connect()
+        await self._transport.connect()
         try:
             await self._greet()
         except InputError:
             with suppress(LinkError):
-                await self._channel.close()
+                await self._transport.close()
             raise
 
     async def _keep_connected(self) -> None:
         while True:
-            await self._channel.ended.wait()
+            await self._transport.ended.wait()
             patience = self._first_patience
             while not self.is_up:
                 await asyncio.sleep(self._pause)

@@ -16,10 +16,10 @@ Names = tuple[str, ...]
 Raw = tuple[list[float], dict[str, str]]
 
 
-class Channel(Protocol):
+class Transport(Protocol):
     """Requests have no deadline of their own, and raise LinkError.
 
-    A channel that can no longer trust its connection aborts it.
+    A transport that can no longer trust its connection aborts it.
     """
 
     formats: dict[str, RawFormat]  # by tag, once connected
@@ -66,3 +66,6 @@ def silence(library: str) -> None:
     log = logging.getLogger(library)
     log.addHandler(logging.NullHandler())
     log.propagate = False
+
+
+Channel = Transport  # its released name

@@ -43,7 +43,7 @@ _EXCEPTIONS = {
 _WRONG_REQUEST = (1, 2, 3)
 
 
-class ModbusChannel:
+class ModbusTransport:
     """After a failure on a serial line, nothing is sent until it has been quiet for `silence`."""
 
     def __init__(

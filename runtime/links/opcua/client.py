@@ -42,7 +42,7 @@ def node_id(identifier: Any, namespace: int) -> ua.NodeId:
     return ua.NodeId(identifier, namespace)
 
 
-class OpcuaChannel:
+class OpcuaTransport:
     def __init__(
         self, session: Session, settings: RigSettings, tags: Mapping[str, OpcuaTag], writes: bool
     ) -> None:

@@ -258,7 +258,7 @@ async def test_a_hundred_reconnections_leak_nothing(bench):
             if count % 2:
                 bench.cable.reset()
             else:
-                link.channel.abort()
+                link.transport.abort()
             await until(lambda n=accepted: bench.cable.accepted > n and link.connection.is_up)
             await link.write([count], count, False)
             assert len(getattr(bench.device, "sessions", [link])) == 1

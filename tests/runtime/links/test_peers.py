@@ -136,7 +136,7 @@ async def test_a_loop_through_node_opcua_from_first_contact(tmp_path, monkeypatc
         before = len(said(server, "session"))
         async with Cable(int(port)) as cable, opened(secure(pin), cable.opcua_url) as link:
             for _ in range(8):
-                link.channel.abort()
+                link.transport.abort()
                 await until(lambda: link.connection.is_up)
                 assert (await link.read()).statuses == ["good"]
         assert said(server, "session")[before:] == [["1"]]
