@@ -1,1 +1,3 @@
-"""Reads rig files and tables."""
+"""Rig files and tables: text in, checked values out."""
+
+from . import moved as moved

@@ -1,10 +1,12 @@
-"""Control laws, one a file, with no I/O and no clock.
+"""Control laws and estimators, with no I/O and no clock.
 
 The names here are all that a user's own controller needs. They load on first use.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from .. import config as config  # which keeps the old names of modules
 
 if TYPE_CHECKING:
     from .contract import Controller, Known, LoopContext

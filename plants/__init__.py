@@ -5,6 +5,7 @@ The names here are all that a user's own model needs.
 
 from casadi import exp, fabs, fmax, fmin, if_else, log, sqrt, tanh
 
+from .. import config as config  # which keeps the old names of modules
 from .model import CombinedInput, Model, Parameter, Variable
 
 __all__ = [

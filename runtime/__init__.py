@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .. import config as config  # which keeps the old names of modules
+
 if TYPE_CHECKING:
     from ..config.bundled import bundled_rigs as bundled_rigs
     from ..config.bundled import copy_rig as copy_rig

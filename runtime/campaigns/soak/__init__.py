@@ -1,1 +1,5 @@
 """Long runs under drawn faults, with a checker."""
+
+from ....config.moved import forwarded
+
+__getattr__ = forwarded(__name__)

@@ -1,1 +1,5 @@
 """The virtual PLC."""
+
+from ....config.moved import forwarded
+
+__getattr__ = forwarded(__name__)
