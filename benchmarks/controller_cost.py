@@ -71,7 +71,7 @@ class Steps:
     def seconds_each(self) -> float:
         rig = self._rig
         controllers = {name: rig.build_controller(name) for name in rig.loops}
-        board, qualities = Board(rig, (), print), [GOOD] * len(rig.sensors)
+        board, qualities = Board(rig), [GOOD] * len(rig.sensors)
         for name, controller in controllers.items():
             controller.start(*self._listeners[name].first)
         start = time.perf_counter()

@@ -13,7 +13,7 @@ HEARTBEAT_LIMIT = 32767  # the largest count; 0 follows it
 SAME_INSTANT = 1e-9  # seconds; sums of periods and delays round differently
 
 Mode = Literal["manual", "auto", "safe"]
-Tell = Callable[[str, str, str], None]  # reports an event's kind, source and message
+Tell = Callable[[str, str, str], "Event"]  # reports an event's kind, source and message
 
 
 def scan_time(tick: int, period: float) -> float:

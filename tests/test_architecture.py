@@ -4,6 +4,8 @@ import ast
 import subprocess
 import sys
 import tomllib
+from collections import Counter
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
 import pytest
@@ -20,16 +22,54 @@ MODULES = {
 }
 
 
-def imports(module):
+def imports(module, tree=None):
     """Return all that a module imports, the project's own without `reactorloop.` in front."""
     package, found = f"reactorloop.{module.rpartition('.')[0]}", set()
-    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+    for node in ast.walk(tree or ast.parse(MODULES[module].read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             found |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
             source = resolve_name("." * node.level + (node.module or ""), package)
             found |= {source, *(f"{source}.{alias.name}" for alias in node.names)}
     return {name.removeprefix("reactorloop.") for name in found}
+
+
+def needed_to_run(module):
+    """Return the project's modules that it imports, but for those that only annotations use."""
+    tree = ast.parse(MODULES[module].read_text(encoding="utf-8"))
+    tree.body = [
+        node
+        for node in tree.body
+        if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING")
+    ]
+    names = imports(module, tree)
+    return (names | {f"{name}.__init__" for name in names}) & MODULES.keys()
+
+
+def folder_of(module):
+    return module.rpartition(".")[0]
+
+
+def test_no_import_runs_in_a_circle_between_files():
+    # A package's own file may be named through the package.
+    graph = {m: needed_to_run(m) - {f"{folder_of(m)}.__init__"} for m in MODULES}
+    assert "runtime.scan.board" in graph["runtime.scan.scan"]
+    TopologicalSorter(graph).prepare()  # its error names the circle
+
+
+def test_no_import_runs_in_a_circle_between_folders():
+    sorter = TopologicalSorter()
+    for module in MODULES:
+        sorter.add(
+            folder_of(module), *{*map(folder_of, needed_to_run(module))} - {folder_of(module)}
+        )
+    order = list(sorter.static_order())
+    assert order.index("runtime.scan") < order.index("runtime.execution")
+
+
+def test_no_folder_is_crowded():
+    files = Counter(folder_of(module) for module in MODULES if not module.endswith("__"))
+    assert {folder: count for folder, count in files.items() if count > 15} == {}
 
 
 def offences(modules, forbidden):

@@ -31,5 +31,5 @@ def test_the_run_exports_as_it_did(stored, export, expected):
 def test_the_run_replays_and_reports(stored):
     replayed = replay(stored / "oven.sqlite")
     assert replayed.scans == 60
-    assert replayed.max_difference < 1e-9
+    assert replayed.max_difference == 0
     assert "oven" in report([stored / "oven.sqlite"]).read_text(encoding="utf-8")

@@ -4,7 +4,7 @@ import hashlib
 import json
 import pickle
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any, Self
 
@@ -35,7 +35,7 @@ class Job:
             problem = f"a worker has reactorloop {ours}, not {theirs}"
             raise InputError(problem, "Install the same version everywhere.", ("--scheduler",))
         document, design, work = pickle.loads(content)
-        return cls(replace(resolve_rig(document), design=design), work)
+        return cls(resolve_rig(document, design), work)
 
     def identity(self, cases: Sequence[object]) -> str:
         """Hash all that the results depend on."""

@@ -16,6 +16,7 @@ from ..records.run_file import RunFile
 from ..rig.rig import Rig
 from ..scan.board import Board
 from ..signals import GOOD
+from ..simulation.virtual_time import simulate_designed
 
 _KEY = "run_file"
 
@@ -47,12 +48,10 @@ def recorded(rig: Rig, loop: str, path: Path) -> LoopRecord:
 
 def simulated(rig: Rig, loop: str) -> LoopRecord:
     """Run the `[simulation]` of a rig that holds a trial design. Raises DesignError."""
-    from ..rungs.ladder import simulate  # which itself needs designs
-
-    if rig.settings.simulation.duration is None:
+    if (duration := rig.settings.simulation.duration) is None:
         raise DesignError(f"it is tuned from data. Give simulation.duration, or a {_KEY}.")
     with tempfile.TemporaryDirectory() as folder:
-        summary = simulate(rig, out=Path(folder, "trial.run"))
+        summary = simulate_designed(rig, duration, Path(folder, "trial.run"), listen=False)
         if summary.failure or summary.trips:
             cause = summary.failure or summary.trips[0].message
             raise DesignError(
@@ -87,7 +86,7 @@ def _read(rig: Rig, loop: str, path: Path, source: str) -> LoopRecord:
     plan, view = rig.loops[loop], rig.loops[loop].context.model
     with RunFile(path) as run:
         record = LoopRecord(source, run.period)
-        board = Board(replace(rig, period=run.period), (), lambda *_: None)
+        board = Board(replace(rig, period=run.period))
         inner = view.start_input[-1]
         for readings, qualities, applied, setpoints in _scans(rig, loop, run):
             board.observe(readings, qualities)

@@ -11,12 +11,14 @@ from ..rig.loop_plan import LoopPlan
 from ..rig.own_parts import MODEL_KEY
 from ..rig.rig import Rig
 
-
-def fits(rig: Rig, content: Mapping[str, Any]) -> bool:
-    return fingerprints_of(rig).items() <= dict(content.get("designed_from", {})).items()
+Fingerprints = dict[str, str]  # by loop, for those that need a design
 
 
-def fingerprints_of(rig: Rig) -> dict[str, str]:
+def fits(wanted: Fingerprints, content: Mapping[str, Any]) -> bool:
+    return wanted.items() <= dict(content.get("designed_from", {})).items()
+
+
+def fingerprints_of(rig: Rig) -> Fingerprints:
     return {
         name: _fingerprint(rig, plan)
         for name, plan in rig.loops.items()

@@ -21,7 +21,7 @@ from ...controllers.design.registry import find_designer
 from ...controllers.design.result import DesignError, LoopDesign
 from ..rig.rig import Rig
 from . import data as design_data
-from .identity import digest, fingerprints_of, fits
+from .identity import Fingerprints, digest, fingerprints_of, fits
 
 DESIGN_FORMAT = 1
 _log = logging.getLogger("reactorloop")
@@ -57,27 +57,27 @@ def design(rig: Rig, *, out: str | os.PathLike[str] | None = None) -> Design:
     A bundled rig's design goes to the cache. One that misses its specification is stored too,
     and says so. Raises DesignError if there is no controller to store, or InputError.
     """
-    if not fingerprints_of(rig):
+    if not (wanted := fingerprints_of(rig)):
         return Design(None, {}, rig)
-    path = Path(out) if out else _beside(rig) or _cached(rig)
+    path = Path(out) if out else _beside(rig) or _cached(rig, wanted)
     if path.exists() and not path.name.endswith(".design.json"):
         _read(path)  # only a design may be replaced
-    loops, content = _design_loops(rig)
+    loops, content = _design_loops(rig, wanted)
     write_whole(path, json.dumps(content, indent=1, allow_nan=False))
     return Design(path, loops, replace(rig, design=content))
 
 
 def stored_design(rig: Rig, file: str | os.PathLike[str] | None = None) -> Rig:
     """Return the rig with what `design` stored. Raises InputError if that is missing or stale."""
-    if not fingerprints_of(rig) or (file is None and fits(rig, rig.design)):
+    if not (wanted := fingerprints_of(rig)) or (file is None and fits(wanted, rig.design)):
         return rig
-    path = Path(file) if file else _beside(rig) or _cached(rig)
+    path = Path(file) if file else _beside(rig) or _cached(rig, wanted)
     label = rig.document.origin(()).label
     remedy = f"Run `{command_line('design', label)}`, with the same --set options."
     if not path.exists():
         raise InputError(f"the design is missing: there is no {path}", remedy, file=label)
     content = _read(path)
-    if not fits(rig, content):
+    if not fits(wanted, content):
         problem = f"the design is stale: the plant or a loop has changed since {path} was made"
         raise InputError(problem, remedy, file=label)
     if changed := _changed_data(rig, content):
@@ -88,23 +88,23 @@ def stored_design(rig: Rig, file: str | os.PathLike[str] | None = None) -> Rig:
 
 def designed(rig: Rig) -> Rig:
     """Return the rig with a design that fits: a stored one, or a new one that goes to the cache."""
-    if not fingerprints_of(rig) or fits(rig, rig.design):
+    if not (wanted := fingerprints_of(rig)) or fits(wanted, rig.design):
         return rig
-    beside, cached = _beside(rig), _cached(rig)
+    beside, cached = _beside(rig), _cached(rig, wanted)
     state = "missing"
     if beside and beside.exists():
-        if fits(rig, content := _read(beside)) and not _changed_data(rig, content):
+        if fits(wanted, content := _read(beside)) and not _changed_data(rig, content):
             return _with_design(rig, content, beside)
         state = "stale"
     try:
-        if fits(rig, content := _read(cached)) and not _changed_data(rig, content):
+        if fits(wanted, content := _read(cached)) and not _changed_data(rig, content):
             if beside:
                 _log.info("The design is %s; using the one in the cache.", state)
             return _with_design(rig, content, cached)
     except InputError:
         pass  # the cache can always be made again
     _log.info("The design is %s; designing first.", state)
-    _, content = _design_loops(rig)
+    _, content = _design_loops(rig, wanted)
     try:
         write_whole(cached, json.dumps(content, indent=1, allow_nan=False))
     except InputError as error:
@@ -112,8 +112,13 @@ def designed(rig: Rig) -> Rig:
     return _with_design(rig, content, cached)
 
 
-def _design_loops(rig: Rig) -> tuple[dict[str, LoopDesign], dict[str, Any]]:
-    fingerprints = fingerprints_of(rig)
+def _needing_design(rig: Rig) -> list[str]:
+    return [name for name, plan in rig.loops.items() if plan.controller.needs_design]
+
+
+def _design_loops(
+    rig: Rig, fingerprints: Fingerprints
+) -> tuple[dict[str, LoopDesign], dict[str, Any]]:
     loops: dict[str, LoopDesign] = {}
     data = {}
     # A simulation needs the other loops' designs.
@@ -152,20 +157,18 @@ def _record(
 ) -> LoopRecord:
     if path := design_data.run_path(rig, name):
         return design_data.recorded(rig, name, path)
-    fingerprints = fingerprints_of(rig)
     figures = {other: loop.figures for other, loop in done.items()} | {name: trial}
-    if waiting := [other for other in fingerprints if other not in figures]:
+    if waiting := [other for other in _needing_design(rig) if other not in figures]:
         raise DesignError(
             f"it is tuned from a simulation, and so is {waiting[0]}; each needs the other's "
             "design. Give one of them a run_file, or one loop both sensors."
         )
-    content = {"designed_from": fingerprints, "loops": figures}
-    return design_data.simulated(replace(rig, design=content), name)
+    return design_data.simulated(replace(rig, design={"loops": figures}), name)
 
 
 def _changed_data(rig: Rig, content: Mapping[str, Any]) -> Path | None:
     """Return a run file that no longer holds what was designed from. One that is gone is fine."""
-    for name in fingerprints_of(rig):
+    for name in _needing_design(rig):
         if (path := design_data.run_path(rig, name)) and path.exists():
             try:
                 if design_data.data_digest(rig, name, path) != content["data"][name]:
@@ -177,7 +180,7 @@ def _changed_data(rig: Rig, content: Mapping[str, Any]) -> Path | None:
 
 def _with_design(rig: Rig, content: Mapping[str, Any], path: Path) -> Rig:
     rig = replace(rig, design=content)
-    for name in fingerprints_of(rig):
+    for name in _needing_design(rig):
         try:
             rig.build_controller(name)
             met, verdict = content["loops"][name]["met"], content["loops"][name]["verdict"]
@@ -208,9 +211,9 @@ def _beside(rig: Rig) -> Path | None:
     return rig.document.path.with_name(f"{rig.name}.design.json") if rig.document.path else None
 
 
-def _cached(rig: Rig) -> Path:
+def _cached(rig: Rig, wanted: Fingerprints) -> Path:
     """Each set of facts has a file of its own, so a trial never replaces another's design."""
-    return cache_folder() / digest(fingerprints_of(rig))[:16] / f"{rig.name}.design.json"
+    return cache_folder() / digest(wanted)[:16] / f"{rig.name}.design.json"
 
 
 def cache_folder() -> Path:

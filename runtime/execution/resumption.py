@@ -33,7 +33,7 @@ class Resumption:
             progress = earlier.about["progress"]
         if out and Path(out).resolve() == self.path:
             raise self._refuse("is also --out, and would be lost", "Record to a new file.")
-        self._board = Board(rig, (), lambda *_: None)
+        self._board = Board(rig)
         try:
             self._board.restore(progress)
             self._time, self._wall = float(progress["time"]), float(progress["wall"])

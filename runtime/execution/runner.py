@@ -70,7 +70,7 @@ class Runner:
 
     async def _scan_until(self, first: Readings, duration: float | None) -> None:
         scan, link, clock, operator = self.scan, self._link, self.clock, self.operator
-        period = scan.rig.period
+        period, board = scan.rig.period, scan.board
         end = math.inf if duration is None else max(math.ceil(duration / period - 1e-9), 1)
         clock.start()
         tick, time, lateness, skipped, readings = 0, 0.0, 0.0, 0, first
@@ -80,14 +80,14 @@ class Runner:
             sample = scan.step(tick, now, readings, commands)
             failure = ""
             try:
-                if now < scan.expiry <= clock.now():
+                if now < board.expiry <= clock.now():
                     # Its heartbeat would free the outputs that the PLC is holding safe.
                     failure = "the scan ended after the watchdog's time, and was not written"
                 elif not scan.shadow:
                     await link.write(sample.outputs, sample.heartbeat, sample.alarm)
             except LinkError as error:
                 failure = str(error)
-            if not failure and now < scan.expiry <= clock.now():
+            if not failure and now < board.expiry <= clock.now():
                 # The PLC may have gone safe meanwhile, so this heartbeat must not hide the gap.
                 failure = "the write ended after the watchdog's time"
             scan.written(sample, failure)
@@ -95,7 +95,7 @@ class Runner:
             self._recorder.add(readings, commands, sample, applied, failure, now, lateness, skipped)
             self.scans += 1
             self.write_failure = failure
-            operator.show(readings, sample, self.scans, self.missed, scan.trip)
+            operator.show(readings, sample, self.scans, self.missed, board.trip)
             if sample.events:
                 self.announce(sample.events)
             if commands:
@@ -103,8 +103,8 @@ class Runner:
             if time >= self._progress_due:
                 self._note_progress(time, held_for=scan.rig.watchdog)
 
-            if scan.board.crash:
-                self.failure = scan.board.crash
+            if board.crash:
+                self.failure = board.crash
                 return
 
             tick += 1

@@ -4,6 +4,9 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+from ..rig.rig import Rig
+from ..scan.protection.saturation import end_of, has_run_out
+from ..signals import Sample
 from .runner import Runner
 
 
@@ -12,13 +15,15 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
     if (status := runner.operator.status) is None:
         return None
     scan, clock, readings, sample = runner.scan, runner.clock, status.readings, status.sample
-    rig, cause = scan.rig, scan.cause
+    rig, cause = scan.rig, scan.board.cause
+    saturated = _saturated(rig, sample)
     sensors = {
         name: {
             "value": _number(readings.values[index]),
             "unit": sensor.unit,
             "quality": sample.qualities[index],
             "setpoint": _number(sample.setpoints[index]),
+            "saturated": saturated.get(f"{name}.setpoint"),
         }
         for index, (name, sensor) in enumerate(rig.sensors.items())
     }
@@ -29,6 +34,7 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
             "demand": sample.demands[index],
             "readback": _number(readings.readbacks[index]),
             "saturation": _saturation(sample.demands[index], sample.outputs[index], actuator.range),
+            "saturated": saturated.get(name),
         }
         for index, (name, actuator) in enumerate(rig.actuators.items())
     }
@@ -62,6 +68,21 @@ def _number(value: float) -> float | None:
 
 
 def _saturation(demand: float, output: float, allowed: tuple[float, float]) -> str | None:
-    if demand == output:
-        return None
-    return "low" if output <= allowed[0] else "high" if output >= allowed[1] else "rate"
+    return None if demand == output else end_of(output, allowed) or "rate"
+
+
+def _saturated(rig: Rig, sample: Sample) -> dict[str, str | None]:
+    """Return, for what each loop in auto drives, the end at which the loop wants more of it."""
+    ends: dict[str, str | None] = {}
+    for (name, plan), mode in zip(rig.loops.items(), sample.modes, strict=True):
+        wiring, outputs = rig.settings.loops[name], sample.outputs
+        if mode != "auto":
+            continue
+        if plan.inner_sensor is not None:
+            setpoint = sample.setpoints[plan.inner_sensor]
+            ends[wiring.drives[0]] = end_of(setpoint, plan.context.ranges[0])
+        for actuator, index in zip(wiring.drives, plan.actuators, strict=False):
+            shared, limited = wiring.split or wiring.input, sample.demands[index] != outputs[index]
+            if has_run_out(rig, name, outputs) if shared else limited:
+                ends[actuator] = end_of(outputs[index], rig.actuators[actuator].range)
+    return ends

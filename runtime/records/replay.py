@@ -5,7 +5,7 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import islice
 from typing import Any
@@ -92,7 +92,7 @@ def _rig_of(record: RunFile, named: Rig | None) -> Rig:
     if named and not record.about.get("sources"):
         _log.info("The run has no class of your own, so nothing is taken from %s.", named.name)
     document = Document(str(record.path), plain_copy(record.about["rig"]), classes=classes)
-    return replace(resolve_rig(document), design=record.about["design"])
+    return resolve_rig(document, record.about["design"])
 
 
 def _compare(record: RunFile, rig: Rig) -> Iterator[list[Difference]]:

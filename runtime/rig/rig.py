@@ -88,7 +88,7 @@ def load_rig(
     return resolve_rig(document)
 
 
-def resolve_rig(document: Document) -> Rig:
+def resolve_rig(document: Document, design: Mapping[str, Any] | None = None) -> Rig:
     """Validate a rig's keys and values. It runs only `document.classes`. Raises InputError."""
     with document.blamed():
         settings = RigSettings.parse(document.table)
@@ -115,7 +115,8 @@ def resolve_rig(document: Document) -> Rig:
     estimator = settings.estimator
     if estimator is None and any(plan.needs_estimates for plan in loops.values()):
         estimator = EstimatorSettings()
-    return Rig(document, settings, model, true_model, period, watchdog, loops, profiles, estimator)
+    parts = model, true_model, period, watchdog, loops, profiles, estimator
+    return Rig(document, settings, *parts, design or {})
 
 
 def _profile(settings: RigSettings, sensor: str) -> Profile:

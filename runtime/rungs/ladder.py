@@ -1,8 +1,7 @@
 """The three ways to run a rig. Only the clock and the link differ."""
 
 import os
-from collections.abc import Callable, Coroutine, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
 
 from ...config.errors import InputError
 from ..designs.store import designed, stored_design
@@ -11,22 +10,18 @@ from ..execution.lifecycle import Out, RunSummary, execute
 from ..execution.options import check_speed, given_duration, hil_protocol, simulated_duration
 from ..execution.resumption import Resumption
 from ..links.core.address import parse_address
-from ..links.plc import reply_timeout
 from ..links.shadow import ShadowLink
 from ..links.sole import SoleLink
 from ..operator import Operator
 from ..records.location import check_free
 from ..rig.rig import Rig
 from ..signals import Event
-from ..simulation.guarded_plant import GuardedPlant
-from ..simulation.in_process import InProcessLink
 from ..simulation.plant import truth_names
 from ..simulation.plc import process as plc_process
 from ..simulation.plc.program import VirtualPlc
 from ..simulation.plc.server import served
 from ..simulation.stalls import stalling
-
-Result = TypeVar("Result")
+from ..simulation.virtual_time import simulate_designed
 
 
 def simulate(
@@ -45,23 +40,15 @@ def simulate(
     `listen` lets `ctl` operate it. Raises InputError. A trip is a result, not an error.
     """
     seconds = simulated_duration(rig, duration)
-    rig = designed(rig)
-    plant, clock = GuardedPlant(rig, seed), VirtualClock()
-    return without_waiting(
-        execute(
-            rig,
-            stalling(InProcessLink(plant, clock, reply_timeout(rig)), rig, clock),
-            clock,
-            about={"command": "sim", "seed": seed},
-            auto=auto,
-            duration=seconds,
-            out=out,
-            overwrite=overwrite,
-            operator=operator,
-            truth=truth_names(rig),
-            plant_events=lambda: plant.events,
-            listen=listen,
-        )
+    return simulate_designed(
+        designed(rig),
+        seconds,
+        out,
+        seed,
+        auto,
+        overwrite=overwrite,
+        operator=operator,
+        listen=listen,
     )
 
 
@@ -175,14 +162,3 @@ async def serve_plc(
         plc.start()
         ready([str(address) for address in listening])
         await plc.run()
-
-
-def without_waiting(run: Coroutine[Any, Any, Result]) -> Result:
-    """Complete a run that never waits. It needs no event loop, so it also works inside one."""
-    try:
-        run.send(None)
-    except StopIteration as finished:
-        result: Result = finished.value
-        return result
-    run.close()
-    raise RuntimeError("a run in virtual time waited for something real")

@@ -50,8 +50,13 @@ class Actuators:
         for index in actuators:
             self.demands[index] = self.written[index]
 
-    def limited(self) -> list[float]:
+    def limit(self, tripped: bool, unsure: bool) -> list[float]:
         """Return the demands within range, and within one scan's travel of the last write."""
+        if tripped:
+            self.demands = self.safe[:]
+            return self.safe
+        if unsure:
+            return self.written[:]
         outputs = self.demands[:]
         for index, (low, high, travel) in enumerate(self._limits):
             value, last = outputs[index], self.written[index]

@@ -9,15 +9,13 @@ class Alarms:
     """An alarm is listed until it has both cleared and been acknowledged."""
 
     def __init__(self, tell: Tell) -> None:
-        self.time = 0.0  # of the scan
         self.listed: tuple[Alarm, ...] = ()
         self.sounding = False  # whether any is unacknowledged
         self._tell = tell
 
     def sound(self, source: str, message: str) -> None:
         """Raise the alarm of `source`, in place of any earlier one."""
-        self._tell("alarm", source, message)
-        self._add(Alarm(self.time, "alarm", source, message))
+        self.add(self._tell("alarm", source, message))
 
     def clear(self, source: str, message: str) -> None:
         if any((a.kind, a.source, a.active) == ("alarm", source, True) for a in self.listed):
@@ -29,16 +27,14 @@ class Alarms:
                 ]
             )
 
-    def add_trip(self, trip: Event) -> None:
-        self._add(Alarm(trip.time, trip.kind, trip.source, trip.message))
-
     def drop_trip(self) -> None:
         self._keep([alarm for alarm in self.listed if alarm.kind != "trip"])
 
     def acknowledge(self) -> None:
         self._keep([replace(alarm, acknowledged=True) for alarm in self.listed])
 
-    def _add(self, new: Alarm) -> None:
+    def add(self, event: Event) -> None:
+        new = Alarm(event.time, event.kind, event.source, event.message)
         self._keep([*(a for a in self.listed if (a.kind, a.source) != (new.kind, new.source)), new])
 
     def _keep(self, alarms: list[Alarm]) -> None:

@@ -1,24 +1,42 @@
-"""What the loops of one scan share."""
+"""What the watches, the recipe and the loops of one scan share."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...controllers.estimators import ESTIMATORS, OnlineModel
 from ..rig.rig import Rig
-from ..signals import GOOD, Tell
+from ..signals import GOOD, Event, Readings
 from .actuators import Actuators
+from .alarms import Alarms
 from .recipe.setpoints import Setpoints
 
 
 class Board:
-    """The latest readings, setpoints, outputs and estimates."""
+    """The latest readings, setpoints, outputs and estimates, and what has been found in them."""
 
-    def __init__(self, rig: Rig, resolutions: Sequence[float], tell: Tell) -> None:
-        self.tell = tell
+    read: Readings  # as the link gave them
+
+    def __init__(
+        self,
+        rig: Rig,
+        resolutions: Sequence[float] = (),
+        watchdog: float | None = None,
+        shadow: bool = False,
+    ) -> None:
+        self.rig, self.watchdog, self.shadow = rig, watchdog or rig.watchdog, shadow
+        self.time = self.now = 0.0  # when the scan was due, and the clock after its read
+        self.events: list[Event] = []  # of this scan
+        self.alarms = Alarms(self.tell)
+        self.trip: Event | None = None  # the first cause, latched
+        self.cause: tuple[str, str] | None = None  # source and message of one that stands now
+        self.write_failure = ""  # of the last write
+        self.expiry = math.inf  # when the PLC's watchdog runs out; the first heartbeat arms it
         self.actuators = Actuators(list(rig.actuators.values()), rig.period, resolutions)
-        self.setpoints = Setpoints(rig, tell)
+        self.setpoints = Setpoints(rig, self.tell)
         self.readings: list[float] = []
         self.qualities: Sequence[str] = ()
+        self.assumed: Sequence[float] | None = None  # outputs behind a resumed run's estimates
         self.estimator: OnlineModel | None = None
         self.estimator_failure = ""
         self.crash = ""  # a controller has raised, so its state is unknown and the run must end
@@ -30,6 +48,10 @@ class Board:
             self.state = self.estimator.state
         self._idle_inputs = rig.model.start_input
         self._inputs = [list(rig.model.inputs).index(a.signal) for a in rig.actuators.values()]
+
+    def tell(self, kind: str, source: str, message: str) -> Event:
+        self.events.append(Event(self.time, kind, source, message))
+        return self.events[-1]
 
     def model_inputs(self, actuators: Sequence[float]) -> list[float]:
         """Return all the model's inputs. One without an actuator stays where the model starts."""
@@ -65,3 +87,4 @@ class Board:
         self.setpoints.restore(progress)
         if self.estimator:
             self.estimator.restore(progress["estimates"])
+            self.assumed = progress.get("assumed")

@@ -1,108 +1,112 @@
-"""Validates an operator's commands, and carries them out on a scan."""
+"""Validates an operator's commands, and carries them out."""
 
 import math
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
 
 from ...config.errors import unknown
-from ..signals import Command
-
-if TYPE_CHECKING:
-    from .scan import Scan
+from ..signals import Command, Event
+from .controls import Controls
 
 
 class Refusal(Exception):
     """The command changed nothing. The message says why."""
 
 
-def obey(command: Command, scan: "Scan") -> tuple[str, str]:
-    """Carry a command out, or refuse it. Return the kind and the message of the verdict."""
+def obey(command: Command, controls: Controls) -> Event:
+    """Carry a command out, or refuse it. Return the verdict."""
+    board = controls.board
+    if command.kind == "alarm":  # from outside the scan, and not from the operator
+        if command.value is None:
+            board.alarms.clear(command.target, "it works again")
+        else:
+            board.alarms.sound(command.target, str(command.value))
+        return Event(board.time, "command", command.target, command.kind)
     words = " ".join(str(part) for part in (command.kind, command.target) if part)
     words += "" if command.value is None else f" {command.value}"
     try:
         _position("command", command.kind, _COMMANDS)
-        caution = _COMMANDS[command.kind](command, scan)
+        caution = _COMMANDS[command.kind](command, controls)
     except Refusal as refusal:
-        return "refused", f"{words}: {refusal}"
-    return "command", words + (caution or "")
+        return board.tell("refused", "operator", f"{words}: {refusal}")
+    return board.tell("command", "operator", words + (caution or ""))
 
 
-def _mode(command: Command, scan: "Scan") -> None:
-    loop = scan.loops[_position("loop", command.target, scan.rig.loops)]
+def _mode(command: Command, controls: Controls) -> None:
+    loop = controls.loops[_position("loop", command.target, controls.rig.loops)]
     _position("mode", str(command.value), ("auto", "manual"))
-    _refuse_during_a_trip(scan)
+    _refuse_during_a_trip(controls)
     if command.value == "auto":
-        loop.switch("auto")
-        scan.tests.end(loop.actuators, "its loop is in auto")
-        scan.setpoints.start(loop.sensors)
+        controls.automate(loop)
     else:
         loop.switch("manual")
 
 
-def _setpoint(command: Command, scan: "Scan") -> str | None:
-    sensor = _position("sensor", command.target, scan.rig.sensors)
-    limits = scan.rig.sensors[command.target]
+def _setpoint(command: Command, controls: Controls) -> str | None:
+    sensor = _position("sensor", command.target, controls.rig.sensors)
+    limits = controls.rig.sensors[command.target]
     value = _within(command.value, limits.setpoint_range)
-    for outer, outlet in scan.cascades:
+    for outer, outlet in controls.cascades:
         if outlet.sensor == sensor:
             if outer.mode != "manual" or outlet.inner.mode != "auto":
                 raise Refusal(f"put {outer.name} in manual and {outlet.inner.name} in auto first")
             outlet.put([value])
             break
     else:
-        if sensor not in scan.setpoints:
+        if sensor not in controls.board.setpoints:
             raise Refusal("the rig gives this sensor no setpoint")
-        scan.setpoints.override(sensor, value)
+        controls.board.setpoints.override(sensor, value)
     # Not refused: it is how an engineer proves a trip.
     if not limits.trip_below < value < limits.trip_above:
         return f"; the plant will trip if {command.target} gets there"
     return None
 
 
-def _output(command: Command, scan: "Scan") -> None:
-    actuator = _position("actuator", command.target, scan.rig.actuators)
-    _refuse_during_a_trip(scan)
-    for loop in scan.loops:
+def _output(command: Command, controls: Controls) -> None:
+    actuator = _position("actuator", command.target, controls.rig.actuators)
+    _refuse_during_a_trip(controls)
+    for loop in controls.loops:
         if actuator in loop.actuators and loop.mode != "manual":
             raise Refusal(f"put the loop {loop.name} in manual first")
-    allowed = scan.rig.actuators[command.target].range
-    scan.actuators.demands[actuator] = _within(command.value, allowed)
-    scan.tests.end([actuator], "the operator has set the output")
+    allowed = controls.rig.actuators[command.target].range
+    controls.board.actuators.demands[actuator] = _within(command.value, allowed)
+    controls.tests.end([actuator], "the operator has set the output")
 
 
-def _recipe(command: Command, scan: "Scan") -> None:
-    actions = {"hold": scan.setpoints.hold, "resume": scan.setpoints.resume}
+def _recipe(command: Command, controls: Controls) -> None:
+    setpoints = controls.board.setpoints
+    actions = {"hold": setpoints.hold, "resume": setpoints.resume}
     _position("action", str(command.value), actions)
     actions[str(command.value)]()
 
 
-def _reset(command: Command, scan: "Scan") -> None:
-    if not scan.trip:
+def _reset(command: Command, controls: Controls) -> None:
+    board = controls.board
+    if not board.trip:
         raise Refusal("no trip is latched")
-    if scan.cause:
-        raise Refusal(f"a cause still stands: {scan.cause[1]}")
-    if scan.actuators.written != scan.actuators.safe and not scan.shadow:
+    if board.cause:
+        raise Refusal(f"a cause still stands: {board.cause[1]}")
+    if board.actuators.written != board.actuators.safe and not board.shadow:
         raise Refusal("the safe values have not been written yet")
-    scan.unlatch()
+    controls.unlatch()
 
 
-def _acknowledge(command: Command, scan: "Scan") -> None:
-    scan.alarms.acknowledge()
+def _acknowledge(command: Command, controls: Controls) -> None:
+    controls.board.alarms.acknowledge()
 
 
-def _safe(command: Command, scan: "Scan") -> None:
-    if scan.shadow:
+def _safe(command: Command, controls: Controls) -> None:
+    if controls.board.shadow:
         raise Refusal("a shadow run writes nothing, so it cannot make the plant safe")
-    scan.latch("operator", "the operator sent the plant safe")
+    controls.latch("operator", "the operator sent the plant safe")
 
 
-def _stop(command: Command, scan: "Scan") -> None:
+def _stop(command: Command, controls: Controls) -> None:
     """Ending the run is the runner's job. It records this, and a replay passes it on."""
 
 
-def _refuse_during_a_trip(scan: "Scan") -> None:
-    if scan.trip:
-        raise Refusal(f"reset the trip first: {scan.trip.message}")
+def _refuse_during_a_trip(controls: Controls) -> None:
+    if trip := controls.board.trip:
+        raise Refusal(f"reset the trip first: {trip.message}")
 
 
 def _position(what: str, name: str, known: Iterable[str]) -> int:
@@ -121,7 +125,7 @@ def _within(value: float | str | None, allowed: tuple[float, float]) -> float:
 
 
 # Each may return a caution for its verdict.
-_COMMANDS: dict[str, Callable[[Command, "Scan"], str | None]] = {
+_COMMANDS: dict[str, Callable[[Command, Controls], str | None]] = {
     "mode": _mode,
     "setpoint": _setpoint,
     "output": _output,

@@ -1,21 +1,14 @@
 """The scan: time, readings and commands in; outputs and events out. No I/O, no clock."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..rig.rig import Rig
-from ..signals import GOOD, Command, Event, Readings, Sample, scan_time
-from .alarms import Alarms
+from ..signals import GOOD, HEARTBEAT_LIMIT, Command, Event, Readings, Sample, scan_time
 from .board import Board
 from .commands import obey
-from .loop import Loop
-from .outlets import link_cascades
-from .protection.deviation import DeviationAlarm, DeviationWatch
-from .protection.interlocks import Cause, Interlocks
-from .protection.readbacks import Readbacks
-from .protection.runaway import RunawayWatch, exhausted
-from .recipe.step_tests import StepTests
+from .controls import Controls
+from .protection.registry import WATCHES
 from .sensors import Sensor
 
 
@@ -36,211 +29,130 @@ class Scan:
         shadow: bool = False,
         resume: Mapping[str, Any] | None = None,
     ) -> None:
-        self.rig = rig
-        self.shadow = shadow
-        self._start_in_auto = auto
-        self.alarms = Alarms(self.tell)
-        hold_for = rig.settings.safety.hold_for
-        self.sensors = [
-            Sensor(name, sensor, hold_for, self.tell, self.alarms)
-            for name, sensor in rig.sensors.items()
-        ]
-        board = self.board = Board(rig, resolutions, self.tell)
+        self.rig, self.shadow, self._start_in_auto = rig, shadow, auto
+        self.sensors = [Sensor(sensor) for sensor in rig.sensors.values()]
+        board = self.board = Board(rig, resolutions, watchdog, shadow)
+        self.actuators, self.setpoints, self.alarms = board.actuators, board.setpoints, board.alarms
         if resume:
             board.restore(resume)
-        # Where the estimates of a resumed run take the actuators to have stood.
-        self._assumed = resume["assumed"] if resume and board.estimator else None
-        self.actuators, self.setpoints = board.actuators, board.setpoints
-        self.loops = [Loop(name, rig, board) for name in rig.loops]
-        self.cascades = link_cascades(self.loops)
-        self._trip_watches: list[RunawayWatch | DeviationWatch] = []
-        self._deviation_alarms: list[DeviationAlarm] = []
-        for name, sensor in rig.sensors.items():
-            if sensor.trip_runaway < math.inf:
-                self._trip_watches.append(RunawayWatch(name, rig, self.loops, board))
-            if sensor.trip_deviation < math.inf:
-                watch = DeviationWatch(name, sensor.trip_deviation, rig, self.loops, board)
-                self._trip_watches.append(watch)
-            if sensor.alarm_deviation < math.inf:
-                watch = DeviationWatch(name, sensor.alarm_deviation, rig, self.loops, board)
-                self._deviation_alarms.append(DeviationAlarm(watch, self.alarms))
-        self.tests = StepTests(rig, self.tell)
+        self.controls = Controls(board)
+        self.loops = self.controls.loops
         if resume:
-            self.tests.running.clear()
-        self.trip: Event | None = None  # the first cause, latched
-        self.cause: Cause | None = None  # one that stands now
+            self.controls.tests.running.clear()
+        self._looks = [watch.look for make in WATCHES for watch in make(board, self.loops)]
         self.verdicts: list[Event] = []  # on the latest commands, one for each
-
-        self._interlocks = Interlocks(rig, watchdog or rig.watchdog, self.tell)
-        self._readbacks = Readbacks(rig, self.actuators, self.alarms, self.tell)
-        self._read_failed = False  # in the scan before
-        self._tick = -1
-        self._time = self._now = 0.0
-        self._events: list[Event] = []
+        self._tick, self._heartbeat = -1, 1
 
     def step(
         self, tick: int, now: float, readings: Readings, commands: Sequence[Command] = ()
     ) -> Sample:
         """Run the scan that was due at `tick` periods. `now` is the clock after the read."""
-        time = self._time = self.alarms.time = scan_time(tick, self.rig.period)
-        self._now = now
-        actuators, interlocks = self.actuators, self._interlocks
-        if self.shadow:
-            actuators.adopt(readings.readbacks)
-        if self._tick < 0:
-            self._begin(readings)
-        else:
-            applied = actuators.applied(readings.readbacks)
-            if readings.readbacks != actuators.written or not self._readbacks.calm:
-                self._readbacks.watch(time, readings.readbacks)
-            self._elapse(tick, applied)
-        self._tick = tick
-
-        cause = interlocks.cause(time, now, readings)
-        values, statuses = readings.values, readings.statuses
-        qualities = list(statuses)
-        for index, sensor in enumerate(self.sensors):
-            qualities[index] = sensor.assess(time, values[index], statuses[index])
         board = self.board
-        board.observe(values, qualities)
-        self.cause = cause or self._find_cause()
-        if commands:
-            self.verdicts = [self._obey(command) for command in commands]
-        if self.cause:
-            self.latch(*self.cause)
-        for deviation in self._deviation_alarms:
-            deviation.watch(time)
-        self.setpoints.evaluate(values, qualities)
-        for _, outlet in self.cascades:
-            outlet.follow()
-
+        self._know(tick, now, readings)
+        self._watch()
+        self._obey(commands)
         # After a write that may or may not have arrived, no move is known to keep to the rate.
-        unsure = bool(readings.failure or interlocks.write_failure)
-        if not self.trip:
-            if self._read_failed or interlocks.write_failure:
-                self._readbacks.notice_restart(readings.readbacks)
-            self._control(unsure)
-        self._read_failed = bool(readings.failure)
-        if self.trip:
-            actuators.demands = actuators.safe[:]
-            outputs = actuators.safe
-        else:
-            outputs = actuators.written[:] if unsure else actuators.limited()
+        unsure = bool(readings.failure or board.write_failure)
+        self._demand(unsure)
+        outputs = self.actuators.limit(bool(board.trip), unsure)
 
-        heartbeat = None if readings.failure or self.shadow else interlocks.next_heartbeat
-        events, self._events = self._events, []
-        modes = [loop.mode for loop in self.loops]
-        setpoints, demands = self.setpoints.values, actuators.demands[:]
-        estimates = list(board.state) if board.estimator else ()
+        events, board.events = board.events, []
         return Sample(
             tick,
-            time,
-            qualities,
-            setpoints,
-            demands,
+            board.time,
+            board.qualities,
+            self.setpoints.values,
+            self.actuators.demands[:],
             outputs,
-            modes,
-            estimates,
-            heartbeat,
+            [loop.mode for loop in self.loops],
+            list(board.state) if board.estimator else (),
+            None if readings.failure or self.shadow else self._heartbeat,
             self.alarms.sounding,
             events,
             self.alarms.listed,
         )
 
-    @property
-    def expiry(self) -> float:
-        """The earliest time at which the PLC's watchdog can run out."""
-        return self._interlocks.expiry
-
     def written(self, sample: Sample, failure: str = "") -> None:
         """Learn whether the write of `sample` was acknowledged."""
-        self._interlocks.write_failure = failure
+        board = self.board
+        board.write_failure = failure
         if not (failure or self.shadow):
             self.actuators.written = list(sample.outputs)
         if sample.heartbeat is not None:
-            self._interlocks.heartbeat_sent(sample.heartbeat, self._now)
+            # An unconfirmed count may have arrived, and to repeat it would not feed the watchdog.
+            self._heartbeat = (sample.heartbeat + 1) % (HEARTBEAT_LIMIT + 1)
+            if not failure:
+                board.expiry = board.now + board.watchdog
 
-    def tell(self, kind: str, source: str, message: str) -> None:
-        self._events.append(Event(self._time, kind, source, message))
+    @property
+    def trip(self) -> Event | None:
+        """The first cause, latched."""
+        return self.board.trip
 
-    def latch(self, source: str, message: str) -> None:
-        """Trip, unless an earlier cause is latched."""
-        if not self.trip:
-            self.tell("trip", source, message)
-            self.trip = self._events[-1]
-            self.alarms.add_trip(self.trip)
-            self.setpoints.stop()
-            self.tests.end(self.tests.running, "the plant has tripped")
-            for loop in self.loops:
-                loop.switch("safe")
-
-    def unlatch(self) -> None:
-        """Leave the trip for manual, with the outputs at their safe values."""
-        self.trip = None
-        self.alarms.drop_trip()
-        for loop in self.loops:
-            loop.switch("manual")
-        self._start_unwatched_profiles()
-
-    def _begin(self, readings: Readings) -> None:
-        self._readbacks.take_over(readings.readbacks, self._assumed)
-        self._start_unwatched_profiles()
-        for loop in self.loops:
-            if self._start_in_auto and self.tests.running.keys().isdisjoint(loop.actuators):
-                loop.switch("auto")
-                self.setpoints.start(loop.sensors)
-
-    def _start_unwatched_profiles(self) -> None:
-        """Start the profiles that no loop will start, since none measures their sensor."""
-        measured = {sensor for loop in self.loops for sensor in loop.sensors}
-        self.setpoints.start([i for i in range(len(self.sensors)) if i not in measured])
+    def _know(self, tick: int, now: float, readings: Readings) -> None:
+        board = self.board
+        time = board.time = scan_time(tick, self.rig.period)
+        board.now, board.read = now, readings
+        if self.shadow:
+            self.actuators.adopt(readings.readbacks)
+        if self._tick < 0:
+            self.controls.begin(self._start_in_auto)
+        else:
+            self._elapse(tick, self.actuators.applied(readings.readbacks))
+        self._tick = tick
+        values, qualities = readings.values, list(readings.statuses)
+        for index, sensor in enumerate(self.sensors):
+            if qualities[index] == GOOD:
+                qualities[index] = sensor.quality(time, values[index])
+        board.observe(values, qualities)
 
     def _elapse(self, tick: int, applied: list[float]) -> None:
         """Bring every model up to `tick`, through any scans that were missed."""
+        board = self.board
         self.setpoints.elapse(tick - self._tick)
-        # Once its watchdog has run out, the PLC holds the safe values.
-        expiry = self._interlocks.expiry
         for passed in range(self._tick, tick):
-            if self._now >= expiry:
-                expired = passed * self.rig.period >= expiry
+            if board.now >= board.expiry:  # from when the PLC holds the safe values
+                expired = passed * self.rig.period >= board.expiry
                 applied = self.actuators.safe if expired else self.actuators.written
             for loop in self.loops:
                 loop.elapse(applied)
-            self.board.elapse(applied)
+            board.elapse(applied)
 
-    def _find_cause(self) -> Cause | None:
-        for sensor in self.sensors:
-            if sensor.cause:
-                return sensor.name, sensor.cause + exhausted(
-                    self.rig, self.loops, self.actuators.written
-                )
-        for watch in self._trip_watches:
-            if cause := watch.cause(self._time):
-                return cause[0], cause[1] + exhausted(self.rig, self.loops, self.actuators.written)
-        if failure := self.board.estimator_failure:
-            self.board.estimator_failure = ""  # so that the next scan tries again
-            return "estimator", f"the estimator failed: {failure}"
-        return None
+    def _watch(self) -> None:
+        board = self.board
+        board.cause = None
+        for look in self._looks:
+            if findings := look():
+                for kind, source, message in findings:
+                    if kind == "trip":
+                        board.cause = board.cause or (source, message)
+                    elif kind == "alarm":
+                        self.alarms.sound(source, message)
+                    else:
+                        self.alarms.clear(source, message)
 
-    def _obey(self, command: Command) -> Event:
-        if command.kind != "alarm":
-            kind, message = obey(command, self)
-            self.tell(kind, "operator", message)
-            return self._events[-1]
-        if command.value is None:
-            self.alarms.clear(command.target, "it works again")
-        else:
-            self.alarms.sound(command.target, str(command.value))
-        return Event(self._time, "command", command.target, command.kind)
+    def _obey(self, commands: Sequence[Command]) -> None:
+        """Commands come before the latch, so that a reset is judged on this scan's readings."""
+        board, controls = self.board, self.controls
+        if commands:
+            self.verdicts = [obey(command, controls) for command in commands]
+        if board.cause:
+            controls.latch(*board.cause)
+        self.setpoints.evaluate(board.readings, board.qualities)
+        for _, outlet in controls.cascades:
+            outlet.follow()
 
-    def _control(self, unsure: bool) -> None:
-        if self.tests.running and not unsure and all(q == GOOD for q in self.board.qualities):
-            self.tests.move(self._time, self.actuators.demands)
+    def _demand(self, unsure: bool) -> None:
+        board, tests = self.board, self.controls.tests
+        if board.trip:
+            return
+        if tests.running and not unsure and all(q == GOOD for q in board.qualities):
+            tests.move(board.time, self.actuators.demands)
         for loop in self.loops:
             if loop.mode == "auto" and unsure:
                 loop.hold()
             elif loop.mode == "auto":
                 loop.control()
             if loop.cause:
-                self.latch(loop.name, loop.cause)
+                self.controls.latch(loop.name, loop.cause)
                 loop.cause = ""

@@ -21,7 +21,6 @@ from ...links.core.contract import Link, UnreachableError
 from ...links.plc import PlcLink, reply_timeout
 from ...records.run_file import RunFile
 from ...rig.rig import Rig
-from ...rungs.ladder import without_waiting
 from ...signals import Command, Event, Readings, Sample
 from ...simulation.guarded_plant import GuardedPlant
 from ...simulation.in_process import InProcessLink
@@ -29,6 +28,7 @@ from ...simulation.plant import truth_names
 from ...simulation.plc.program import VirtualPlc
 from ...simulation.plc.server import served
 from ...simulation.stalls import stalling
+from ...simulation.virtual_time import without_waiting
 from .checker import OutputChecker, Violation
 from .growth import Census
 from .operator import SoakOperator

@@ -149,11 +149,11 @@ function addActuator(plate, plan, actuator, loop) {
     const now = status.actuators[name];
     show(output, amount(now.output, unit));
     fill.style.width = `${(100 * (now.output - low)) / (high - low)}%`;
-    show(state, ...actuatorState(status, plan, actuator, loop));
+    show(state, ...actuatorState(status, actuator));
   });
 }
 
-function actuatorState(status, plan, { name, unit, range }, loop) {
+function actuatorState(status, { name, unit }) {
   const now = status.actuators[name];
   const readback = now.readback === null ? "" : `read back ${amount(now.readback, unit)}`;
   if (!status.link.ok) return ["NOT CONFIRMED by the PLC", "warning"];
@@ -162,25 +162,8 @@ function actuatorState(status, plan, { name, unit, range }, loop) {
     return [`NOT FOLLOWING: ${readback}`, "warning"];
   }
   if (now.saturation === "rate") return [`rate-limited, going to ${amount(now.demand, unit)}`];
-  const end = endOf(now.output, range);
-  if (end && loop && status.modes[loop.name] === "auto") {
-    const ends = loop.actuators.map((one) =>
-      endOf(status.actuators[one].output, named(plan.actuators, one).range),
-    );
-    if (isSaturated(loop, ends, now.saturation)) return [`SATURATED ${end}`, "warning"];
-  }
+  if (now.saturated) return [`SATURATED ${now.saturated}`, "warning"];
   return [""]; // a read-back is a scan behind, and would only look like a fault
-}
-
-const endOf = (value, [low, high]) => (value <= low ? "low" : value >= high ? "high" : "");
-
-// Where actuators share one demand, a closed one is normal while another can still move.
-function isSaturated(loop, ends, saturation) {
-  if (loop.split.length) {
-    const side = (end, i) => (end === "high") === loop.split[i][1] > loop.split[i][0];
-    return ends.every((end, i) => end && side(end, i) === side(ends[0], 0));
-  }
-  return loop.combined ? ends.every(Boolean) && ends.includes("high") : Boolean(saturation);
 }
 
 function addCascade(plate, plan, loop) {
@@ -196,10 +179,8 @@ function addCascade(plate, plan, loop) {
     line(element("b", {}, `${sensor.name} setpoint`), output, entry),
     element("div", { className: "heading" }, span("remark", `output, to ${inner.name}`), state),
   );
-  const [low, high] = sensor.setpoint_range;
   plate.updates.push((status) => {
-    const value = status.sensors[sensor.name].setpoint;
-    const end = value !== null && endOf(value, [low ?? -Infinity, high ?? Infinity]);
+    const { setpoint: value, saturated: end } = status.sensors[sensor.name];
     show(output, amount(value, sensor.unit));
     if (status.modes[loop.name] !== "auto") show(state, "");
     else if (status.modes[inner.name] !== "auto") {

@@ -1,59 +1,72 @@
 """Notices a reading that stays away from its setpoint, whatever keeps its loop from it."""
 
 import math
-from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from ....config.durations import describe
-from ...rig.rig import Rig
 from ...signals import GOOD, SAME_INSTANT
-from ..alarms import Alarms
-from ..board import Board
-from ..loop import Loop
-from .interlocks import Cause
+from .contract import Finding, Watch
+from .saturation import exhausted
+
+if TYPE_CHECKING:
+    from ..board import Board
+    from ..loop import Loop
 
 # Of the error, in half of `deviation_time`: a reading that gains this much is on its way.
 _HEADWAY = 0.05
 
 
+def watches(board: "Board", loops: "list[Loop]") -> list[Watch]:
+    return [
+        DeviationWatch(name, band, trips, board, loops)
+        for name, sensor in board.rig.sensors.items()
+        for band, trips in ((sensor.trip_deviation, True), (sensor.alarm_deviation, False))
+        if band < math.inf
+    ]
+
+
 class DeviationWatch:
-    """For one sensor's `alarm_deviation` or `trip_deviation`, which is `band`.
+    """Once found, a deviation stands until the reading is back, or its loop leaves auto.
 
     Headway is judged on the mean readings of two halves of the time, so that noise is none.
     """
 
     def __init__(
-        self, name: str, band: float, rig: Rig, loops: Sequence[Loop], board: Board
+        self, name: str, band: float, trips: bool, board: "Board", loops: "list[Loop]"
     ) -> None:
-        self.name, self._band, self._board = name, band, board
-        self._settings = rig.sensors[name]
-        self._sensor = list(rig.sensors).index(name)
+        self.name, self._band, self._trips, self._board = name, band, trips, board
+        self._settings = board.rig.sensors[name]
+        self._sensor, self._all_loops = list(board.rig.sensors).index(name), loops
         self._loops = [loop for loop in loops if self._sensor in loop.sensors]
         self._restart(0.0, 0.0)
 
-    @property
-    def in_control(self) -> bool:
-        return any(loop.acts_through for loop in self._loops)
-
-    def cause(self, time: float) -> Cause | None:
-        """Once found, it stands until the reading is back, or its loop leaves auto."""
-        board, sensor = self._board, self._sensor
-        if not self.in_control:
-            self._restart(time, 0.0)
+    def look(self) -> list[Finding] | None:
+        board, sensor, stood = self._board, self._sensor, self._cause
+        if not (in_control := any(loop.acts_through for loop in self._loops)):
+            self._restart(board.time, 0.0)
         elif board.qualities[sensor] == GOOD:
             reading = board.readings[sensor]
             error = board.setpoints.values[sensor] - reading
             side = math.copysign(1, error) if abs(error) > self._band else 0.0
             if side != self._side:
-                self._restart(time, side)
+                self._restart(board.time, side)
             if side and not self._cause:
-                self._add(time, reading, error)
-        return self._cause
+                self._add(board.time, reading, error)
+        if self._trips and self._cause:
+            return [Finding("trip", self.name, self._cause + exhausted(board, self._all_loops))]
+        if self._trips or self._cause == stood:
+            return None
+        source = f"{self.name}.deviation"  # the sensor's own name is its limit alarm
+        if self._cause:
+            return [Finding("alarm", source, self._cause)]
+        news = "is back near its setpoint" if in_control else "has no loop in auto now"
+        return [Finding("alarm-cleared", source, f"{self.name} {news}")]
 
     def _restart(self, time: float, side: float) -> None:
         self._side, self._half_began = side, time
         self._count, self._readings, self._errors = 0, 0.0, 0.0
         self._goal: float | None = None  # the mean reading that this half has to pass
-        self._cause: Cause | None = None
+        self._cause = ""
 
     def _add(self, time: float, reading: float, error: float) -> None:
         self._count += 1
@@ -70,21 +83,4 @@ class DeviationWatch:
             band = f"{self._band:g} {settings.unit}".rstrip()
             where = f"over {band} {'below' if error > 0 else 'above'} its setpoint"
             lasted = f"for {describe(settings.deviation_time)}, and is not coming back"
-            self._cause = self.name, f"{self.name} has been {where} {lasted}"
-
-
-class DeviationAlarm:
-    def __init__(self, watch: DeviationWatch, alarms: Alarms) -> None:
-        self._watch, self._alarms = watch, alarms
-        self._source = f"{watch.name}.deviation"  # the sensor's own name is its limit alarm
-        self._alarmed = False
-
-    def watch(self, time: float) -> None:
-        watch = self._watch
-        cause = watch.cause(time)
-        if cause and not self._alarmed:
-            self._alarms.sound(self._source, cause[1])
-        elif self._alarmed and not cause:
-            news = "is back near its setpoint" if watch.in_control else "has no loop in auto now"
-            self._alarms.clear(self._source, f"{watch.name} {news}")
-        self._alarmed = bool(cause)
+            self._cause = f"{self.name} has been {where} {lasted}"

@@ -1,13 +1,16 @@
 """What it means when an actuator is not where it was put: at the start, and during a run."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from ...rig.rig import Rig
-from ...signals import SAME_INSTANT, UNREADABLE, Tell
-from ..actuators import Actuators
-from ..alarms import Alarms
+from ...signals import SAME_INSTANT, UNREADABLE
+from .contract import Finding, Watch
+
+if TYPE_CHECKING:
+    from ..board import Board
+    from ..loop import Loop
 
 _FOLLOW_SHARE = 0.05  # of an actuator's range, where the rig gives no `follow_within`
 
@@ -21,11 +24,16 @@ class _Follower:
     since: float = math.inf  # when the read-back began to contradict `alarmed`
 
 
+def watches(board: "Board", loops: "list[Loop]") -> list[Watch]:
+    return [Readbacks(board)]
+
+
 class Readbacks:
-    def __init__(self, rig: Rig, actuators: Actuators, alarms: Alarms, tell: Tell) -> None:
-        self._actuators, self._tell = actuators, tell
-        self.calm = True  # while it is, read-backs that equal the write need no `watch`
-        self._alarms = alarms
+    def __init__(self, board: "Board") -> None:
+        rig, actuators = board.rig, board.actuators
+        self._board, self._actuators, self._tell = board, actuators, board.tell
+        self._calm = True  # while it is, read-backs that equal the write need no look
+        self._begun = self._read_failed = False
         self._followers = [
             _Follower(
                 name,
@@ -35,7 +43,21 @@ class Readbacks:
             for (name, a), step in zip(rig.actuators.items(), actuators.resolutions, strict=True)
         ]
 
-    def take_over(self, readbacks: Sequence[float], assumed: Sequence[float] | None) -> None:
+    def look(self) -> list[Finding] | None:
+        board, readbacks = self._board, self._board.read.readbacks
+        after_failure = self._read_failed or board.write_failure
+        self._read_failed = bool(board.read.failure)
+        if not self._begun:
+            self._begun = True
+            self._take_over(readbacks, board.assumed)
+        elif readbacks != self._actuators.written or not self._calm:
+            findings = list(self._follow(board.time, readbacks))
+            if after_failure and not board.trip and board.now < board.expiry:
+                findings += self._notice_restart(readbacks)
+            return findings
+        return None
+
+    def _take_over(self, readbacks: Sequence[float], assumed: Sequence[float] | None) -> None:
         """Start the outputs where they stand. A resumed run's estimates `assumed` a position."""
         actuators = self._actuators
         actuators.take_over(readbacks)
@@ -48,7 +70,7 @@ class Readbacks:
                 doubt = f"the estimates assume {assumed[index]:g} since the interruption"
                 self._tell("warning", one.name, f"was found at {found:g}, but {doubt}")
 
-    def notice_restart(self, readbacks: Sequence[float]) -> None:
+    def _notice_restart(self, readbacks: Sequence[float]) -> Iterator[Finding]:
         """Go on from the safe values where the PLC has fallen back to them during a failure."""
         actuators, fallen = self._actuators, []
         for index, (one, found) in enumerate(zip(self._followers, readbacks, strict=True)):
@@ -58,25 +80,29 @@ class Readbacks:
                 fallen.append(f"{one.name} at {safe:g}, not {held:g}")
         if fallen:
             how = "the PLC came back with safe values, as after a restart"
-            self._alarms.sound("plc", f"{how}: {'; '.join(fallen)}")
-            self._alarms.clear("plc", "the outputs go on from there, or stay there in manual")
+            yield Finding("alarm", "plc", f"{how}: {'; '.join(fallen)}")
+            yield Finding(
+                "alarm-cleared", "plc", "the outputs go on from there, or stay there in manual"
+            )
 
-    def watch(self, time: float, readbacks: Sequence[float]) -> None:
+    def _follow(self, time: float, readbacks: Sequence[float]) -> Iterator[Finding]:
         """Raise an alarm for an actuator that stays away from what was written, or out of sight."""
-        self.calm, written = True, self._actuators.written
+        self._calm, written = True, self._actuators.written
         for one, found, wanted in zip(self._followers, readbacks, written, strict=True):
             if (abs(found - wanted) > one.within) == one.alarmed or math.isnan(found):
                 one.since = math.inf
             elif time - one.since >= one.time - SAME_INSTANT:
                 one.alarmed, one.since = not one.alarmed, math.inf
                 if one.alarmed and found == UNREADABLE:
-                    self._alarms.sound(one.name, f"{one.name} may not follow: its read-back is bad")
+                    yield Finding(
+                        "alarm", one.name, f"{one.name} may not follow: its read-back is bad"
+                    )
                 elif one.alarmed:
                     stands = f"it stands at {found:.6g}, and was set to {wanted:.6g}"
-                    self._alarms.sound(one.name, f"{one.name} does not follow: {stands}")
+                    yield Finding("alarm", one.name, f"{one.name} does not follow: {stands}")
                 else:
-                    self._alarms.clear(one.name, f"{one.name} follows again")
+                    yield Finding("alarm-cleared", one.name, f"{one.name} follows again")
             else:
                 one.since = min(one.since, time)
             if one.alarmed or one.since < math.inf:
-                self.calm = False
+                self._calm = False

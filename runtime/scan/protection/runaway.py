@@ -1,31 +1,37 @@
 """Notices a reading that keeps rising although its loop has nothing left to give."""
 
 import math
-from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from ...rig.rig import Rig
 from ...signals import GOOD
-from ..board import Board
-from ..loop import Loop
-from .interlocks import Cause
+from .contract import Finding, Watch
+from .saturation import exhausted, has_run_out
+
+if TYPE_CHECKING:
+    from ..board import Board
+    from ..loop import Loop
 
 # An overshoot from stored heat slows down: each kelvin takes this much longer than the last.
 _SLOWING = 1.25
 
 
+def watches(board: "Board", loops: "list[Loop]") -> list[Watch]:
+    sensors = board.rig.sensors
+    return [RunawayWatch(n, board, loops) for n in sensors if sensors[n].trip_runaway < math.inf]
+
+
 class RunawayWatch:
     """For one sensor with a `trip_runaway`. Unlike a fixed limit, it works at any setpoint."""
 
-    def __init__(self, name: str, rig: Rig, loops: Sequence[Loop], board: Board) -> None:
-        self._name, self._settings, self._board = name, rig.sensors[name], board
-        self._sensor = list(rig.sensors).index(name)
+    def __init__(self, name: str, board: "Board", loops: "list[Loop]") -> None:
+        self._name, self._settings, self._board = name, board.rig.sensors[name], board
+        self._sensor, self._all_loops = list(board.rig.sensors).index(name), loops
         self._loops = [loop for loop in loops if self._sensor in loop.sensors]
-        self._actuators, self._wiring = list(rig.actuators.items()), rig.settings.loops
         self._lowest = math.inf  # since the loop ran out
         self._passed: list[float] = []  # when it stood there, and passed each third of the rise
 
-    def cause(self, time: float) -> Cause | None:
-        board = self._board
+    def look(self) -> list[Finding] | None:
+        board, time = self._board, self._board.time
         if board.qualities[self._sensor] != GOOD:
             return None
         reading, setpoint = board.readings[self._sensor], board.setpoints.values[self._sensor]
@@ -45,32 +51,10 @@ class RunawayWatch:
         if now - last > _SLOWING * (last - before):
             return None
         rise = f"from {self._lowest:.4g} to {reading:.4g} {self._settings.unit}".rstrip()
-        return self._name, f"{self._name} runs away {rise}, above its setpoint of {setpoint:.4g}"
+        runs = f"{self._name} runs away {rise}, above its setpoint of {setpoint:.4g}"
+        return [Finding("trip", self._name, runs + exhausted(board, self._all_loops))]
 
-    def _has_run_out(self, measuring: Loop) -> bool:
+    def _has_run_out(self, measuring: "Loop") -> bool:
         """A hold counts too, so that a bad reading or a lost write does not restart the watch."""
-        loop = measuring.acts_through
-        if loop is None:
-            return False
-        written, wiring = self._board.actuators.written, self._wiring[loop.name]
-        highest: dict[str, bool] = {}
-        for index in loop.actuators:
-            name, actuator = self._actuators[index]
-            if written[index] not in actuator.range:
-                return False
-            highest[name] = written[index] == actuator.range[1]
-        # Between heating and cooling, actuators that share a demand are all closed.
-        if split := wiring.split:
-            return len({highest[name] == (high > low) for name, (low, high) in split.items()}) == 1
-        return not wiring.input or any(highest.values())
-
-
-def exhausted(rig: Rig, loops: Sequence[Loop], written: list[float]) -> str:
-    """End a trip's message with the actuators at their limits: then the law is not to blame."""
-    limited = {index for loop in loops if loop.is_limited(written) for index in loop.actuators}
-    ends = [
-        f"{name} was already at its {'lowest' if written[index] == a.range[0] else 'highest'}"
-        for index, (name, a) in enumerate(rig.actuators.items())
-        if index in limited and written[index] in a.range
-    ]
-    return f"; {' and '.join(ends)}" if ends else ""
+        loop, board = measuring.acts_through, self._board
+        return loop is not None and has_run_out(board.rig, loop.name, board.actuators.written)
