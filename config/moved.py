@@ -1,12 +1,11 @@
 """Modules that have moved since a release. Each still imports under its old name."""
 
 import sys
-from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from importlib.abc import Loader
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
-from types import ModuleType
 from typing import Any
 
 # From where, to where, and what the star stands for.
@@ -86,26 +85,28 @@ MOVED = {
 }
 
 
-def forwarded(package: str) -> Callable[[str], Any]:
-    """Return the `__getattr__` of a package that was a module, so that its names stay."""
-
-    def find(name: str) -> Any:
-        # An import of one of the package's own files asks here first.
-        if name.startswith("__") or find_spec(f"{package}.{name}"):
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(MOVED[package]), name)
-
-    return find
+def _moved_name(package: str, name: str) -> Any:
+    # An import of one of the package's own files asks here first.
+    if name.startswith("__") or find_spec(f"{package}.{name}"):
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+    return getattr(import_module(MOVED[package]), name)
 
 
 class _OldNames(Loader):
-    """Asked last, so it never hides a file."""
+    def find_spec(self, name: str, path: Any, target: object = None) -> ModuleSpec | None:
+        if name not in MOVED:
+            return None
+        spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None)
+        spec.loader, spec.loader_state = self, spec.loader
+        return spec
 
-    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in MOVED else None
+    def exec_module(self, module: Any) -> None:
+        if own_loader := module.__spec__.loader_state:  # a package has taken the module's name
+            module.__getattr__ = partial(_moved_name, module.__name__)
+            module.__loader__ = module.__spec__.loader = own_loader
+            own_loader.exec_module(module)
+        else:
+            sys.modules[module.__name__] = import_module(MOVED[module.__name__])
 
-    def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(MOVED[module.__name__])
 
-
-sys.meta_path.append(_OldNames())
+sys.meta_path.insert(0, _OldNames())

@@ -1,5 +1,1 @@
 """From a recorded test to a model and a rig."""
-
-from ...config.moved import forwarded
-
-__getattr__ = forwarded(__name__)

@@ -1,5 +1,1 @@
 """Long runs under drawn faults, with a checker."""
-
-from ....config.moved import forwarded
-
-__getattr__ = forwarded(__name__)

@@ -1,5 +1,1 @@
 """OPC UA."""
-
-from ....config.moved import forwarded
-
-__getattr__ = forwarded(__name__)
