@@ -13,6 +13,7 @@ from filelock import FileLock, Timeout
 from ...config.errors import InputError
 from ...config.schema.tags import HEARTBEAT
 from ..host.private_folder import private_path
+from ..host.timers import sleep_at_least
 from ..rig.rig import Rig
 from .core.address import Address
 from .core.contract import LinkError, UnreachableError
@@ -57,7 +58,7 @@ class SoleLink(PlcLink):
         if first == 0:  # never written, so not worth a wait
             return False
         for _ in range(_LOOKS):
-            await asyncio.sleep(min(1.25 * self._rig.period, _LONGEST_WATCH) / _LOOKS)
+            await sleep_at_least(min(1.25 * self._rig.period, _LONGEST_WATCH) / _LOOKS)
             if abs(await self._heartbeat() - first) > 0:
                 return True
         return False

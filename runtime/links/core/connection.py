@@ -4,9 +4,11 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 from typing import TypeVar
 
 from ....config.errors import InputError
+from ...host.timers import Timer
 from .contract import LinkError
 from .transport import Transport, reason
 
@@ -43,7 +45,7 @@ class Connection:
         self._failure = "connection lost"
         self._greeted = False
         self._keeper: asyncio.Task[None] | None = None
-        self._timer: asyncio.TimerHandle
+        self._timer: Timer
         self._expired = False
 
     @property
@@ -61,10 +63,10 @@ class Connection:
         """Raises LinkError. What timed out or was cancelled could act later, so it disconnects."""
         if not self.is_up:
             raise LinkError(self._failure)
-        task, loop = asyncio.current_task(), asyncio.get_running_loop()
+        task = asyncio.current_task()
         assert task
         cancellations, self._expired = task.cancelling(), False
-        self._timer = loop.call_later(seconds, self._expire, seconds)
+        self._timer = Timer(seconds, partial(self._expire, seconds))
         try:
             try:
                 result = await requests()
@@ -92,11 +94,10 @@ class Connection:
         finally:
             self._transport.abort()
 
-    def _expire(self, seconds: float) -> None:
-        loop = asyncio.get_running_loop()
-        if seconds and loop.time() - self._timer.when() > seconds / 4:
+    def _expire(self, seconds: float, late: float) -> None:
+        if seconds and late > seconds / 4:
             # It was this host that stalled, so the PLC gets its time once more.
-            self._timer = loop.call_later(seconds, self._expire, 0.0)
+            self._timer = Timer(seconds, partial(self._expire, 0.0))
         else:
             self._expired = True
             self._transport.abort()

@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Protocol
 
 from ....config.schema.raw_numbers import RawFormat
+from ...host.errors import plain_cause
 
 Names = tuple[str, ...]
 # Raw numbers, and the device's reason for each tag that is bad. A bad tag's number is NaN.
@@ -56,8 +57,8 @@ def cut(transport: asyncio.BaseTransport | None) -> None:
 
 def reason(error: BaseException) -> str:
     """Return a library's error as a short phrase."""
-    if isinstance(error, OSError) and error.errno and error.errno > 0:
-        return os.strerror(error.errno).lower()
+    if isinstance(error, OSError):
+        return plain_cause(error)
     return str(error).rstrip(".") or type(error).__name__
 
 

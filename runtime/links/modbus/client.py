@@ -16,6 +16,8 @@ from ....config.schema.raw_numbers import RawFormat
 from ....config.schema.rig import RigSettings
 from ....config.schema.tag_checks import fitted
 from ....config.schema.tags import ModbusTag
+from ...host.serial_polling import poll_safely
+from ...host.timers import sleep_at_least
 from ..core.address import Address
 from ..core.contract import LinkError
 from ..core.transport import Names, Raw, cut, reason, silence
@@ -86,6 +88,7 @@ class ModbusTransport:
             client.ctx.transport, _ = await client.ctx.call_create()
         except Exception as error:  # a serial driver raises errors of its own
             raise LinkError(reason(error)) from None
+        poll_safely(client.ctx.transport)
         # A serial reply does not say which request it answers, so a late one must pass first.
         while self._gap and (wait := self._heard_at + self._silence - time.perf_counter()) > 0:  # noqa: ASYNC110
             await asyncio.sleep(wait)
@@ -198,7 +201,7 @@ class ModbusTransport:
 
     async def _ask(self, request: ModbusPDU) -> ModbusPDU:
         if self._gap:
-            await asyncio.sleep(self._gap)
+            await sleep_at_least(self._gap)
         if self._client is None:
             raise LinkError("connection lost")
         try:

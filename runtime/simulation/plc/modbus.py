@@ -13,6 +13,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from ....config.schema.raw_numbers import RawFormat
 from ....config.schema.tags import PLC_HEARTBEAT, READBACK
+from ...host.serial_polling import poll_safely
 from ...links.core.address import Address
 from ...links.core.tag_map import FINGERPRINT, fingerprint, modbus_tags
 from ...links.core.transport import silence
@@ -50,6 +51,7 @@ async def serving(plc: VirtualPlc, address: Address) -> AsyncIterator[Address]:
     except Exception as error:  # a serial driver raises errors of its own
         raise OSError(*error.args) from None
     server.transport = opened[0] if line else opened
+    poll_safely(server.transport)
     try:
         yield address if line else address.on_port(opened.sockets[0].getsockname()[1])
     finally:
