@@ -4,6 +4,7 @@ from ...config.errors import unknown
 from ..model import Model
 from .consecutive_batch import ConsecutiveBatch
 from .dead_time import DeadTime
+from .jacketed_semibatch import JacketedSemibatch
 from .pmma import Pmma
 from .state_space import LinearPlant
 from .van_de_vusse import VanDeVusse
@@ -14,6 +15,7 @@ PLANTS: dict[str, type[Model]] = {
     "van-de-vusse-direct": VanDeVusseDirect,
     "pmma": Pmma,
     "consecutive-batch": ConsecutiveBatch,
+    "jacketed-semibatch": JacketedSemibatch,
     "dead-time": DeadTime,
     "state-space": LinearPlant,
 }
