@@ -29,6 +29,7 @@ class Known:
     # For a controller that `needs_estimates`, in the order of its `LoopContext.model`:
     estimates: Vector = ()  # of every state
     inputs: Vector = ()  # where every input stands
+    parameters: Vector = ()  # like its `parameter_vector`, with the estimated ones as they stand
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class LoopContext:
     design: Mapping[str, Any] = field(default_factory=dict)  # what the offline design stored
     # For a designer only. It reads the `design_run`, or else simulates the rig with trial figures.
     record: Callable[[Mapping[str, Any]], LoopRecord] | None = None
+    estimated: Sequence[str] = ()  # the parameters that the estimator tracks
 
     def require_single(self, controller: str) -> None:
         """Raises InputError unless the loop has one sensor and one actuator."""

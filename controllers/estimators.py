@@ -1,4 +1,4 @@
-"""Estimates of the states that no sensor measures: an on-line model, and a Kalman filter."""
+"""Estimates of what no sensor measures: an on-line model, and a Kalman filter."""
 
 import math
 from collections import deque
@@ -10,11 +10,28 @@ import casadi
 import numpy as np
 
 from ..config.schema.rig import EstimatorSettings
-from ..plants.equations import Compiled
+from ..plants.equations import Compiled, column
 from ..plants.integrator import Integrator
 from ..plants.model import Model
 from ..plants.views import measured_states
 from .contract import Vector
+
+# A parameter that must lie above a bound keeps this share of the model's distance from it.
+_CLEARANCE = 1e-3
+
+
+def estimated_parameters(model: Model, settings: EstimatorSettings | None) -> list[str]:
+    """Return the parameters that the filter tracks. A state of the same name comes first."""
+    named = {*settings.process_noise, *settings.initial_deviation} if settings else set()
+    return [n for n in model.equations.parameter_names if n in named and n not in model.states]
+
+
+def estimate_units(model: Model, settings: EstimatorSettings | None) -> dict[str, str]:
+    """Return all that `estimate.NAME` can name: states, estimated parameters, derived values."""
+    units = {name: state.unit for name, state in model.states.items()}
+    units |= {name: model.parameters[name].unit for name in estimated_parameters(model, settings)}
+    derived = [name for name in model.equations.derived if name not in units]
+    return units | {name: model.derived_units.get(name, "") for name in derived}
 
 
 class OnlineModel:
@@ -32,6 +49,16 @@ class OnlineModel:
         start = [settings.initial.get(name, state.start) for name, state in model.states.items()]
         self._integrator.load(start, model.start_input, model.parameter_vector)
         self.state: Sequence[float] = self._integrator.state
+        self.parameters: Sequence[float] = self._integrator.parameters  # all the numeric ones
+        self._estimated = {
+            name: equations.parameter_names.index(name)
+            for name in estimated_parameters(model, settings)
+        }
+        for name, position in self._estimated.items():
+            self._integrator.parameters[position] = settings.initial.get(name, model.values[name])
+        formulas = equations.derived | {n: equations.p[i] for n, i in self._estimated.items()}
+        further = [formulas[n] for n in estimate_units(model, settings) if n not in model.states]
+        self._all = Compiled([equations.x, equations.p], [equations.x, *further])
         direct, names = measured_states(model), list(model.states)
         self._measured = {
             sensor: names.index(direct[signal])
@@ -66,50 +93,73 @@ class OnlineModel:
             if sensor in readings:
                 self._integrator.state[state] = readings[sensor]
 
+    def estimates(self) -> list[float]:
+        """Return the values that `estimate_units` names."""
+        state, parameters = self._all.arguments
+        state[:], parameters[:] = self._integrator.state, self._integrator.parameters
+        self._all.evaluate()
+        return self._all.result.tolist()
+
     def progress(self) -> dict[str, Any]:
         """Return all that the estimates depend on, as plain data."""
-        return {"state": list(self.state), "delayed_inputs": [list(line) for line in self._lines]}
+        return {
+            "state": list(self.state),
+            "parameters": {name: self.parameters[i] for name, i in self._estimated.items()},
+            "delayed_inputs": [list(line) for line in self._lines],
+        }
 
     def restore(self, progress: Mapping[str, Any]) -> None:
         """Go on from another run's `progress`."""
         state = np.array(progress["state"], float).reshape(len(self.state))
         self._integrator.load(state.tolist(), [], [])
+        for name, position in self._estimated.items():
+            self._integrator.parameters[position] = float(progress["parameters"][name])
         for line, values in zip(self._lines, progress["delayed_inputs"], strict=True):
             line.extend(map(float, values))
 
 
 class ExtendedKalmanFilter(OnlineModel):
-    """Corrects every state of the on-line model, by as much as its uncertainty warrants."""
+    """Corrects every state of the on-line model, by as much as its uncertainty warrants.
+
+    An estimated parameter counts as one more state, whose rate is zero.
+    """
 
     def __init__(
         self, settings: EstimatorSettings, model: Model, signals: Mapping[str, str], period: float
     ) -> None:
         super().__init__(settings, model, signals, period)
         x, u, p = model.equations.x, model.equations.u, model.equations.p
-        self._parameters = model.parameter_vector
-        self._dynamics = Compiled(
-            [x, u, p], [casadi.vec(casadi.jacobian(model.equations.rates, x).T)]
-        )
+        names = [*model.states, *self._estimated]
+        tracked = column([x, *(p[position] for position in self._estimated.values())])
+        rates = column([model.equations.rates, *[0.0] * len(self._estimated)])
+        self._dynamics = Compiled([x, u, p], [casadi.vec(casadi.jacobian(rates, tracked).T)])
         self._sensors = {}
         for sensor, (name, signal) in enumerate(signals.items()):
             if name in settings.measurement_noise:
                 output = casadi.SX(model.equations.outputs[signal])
-                predicted = Compiled([x, p], [output, casadi.gradient(output, x)])
+                predicted = Compiled([x, p], [output, casadi.gradient(output, tracked)])
                 self._sensors[sensor] = predicted, settings.measurement_noise[name] ** 2
 
         def variances(deviations: Mapping[str, float]) -> np.ndarray:
-            return np.diag([deviations.get(name, 0.0) ** 2 for name in model.states])
+            return np.diag([deviations.get(name, 0.0) ** 2 for name in names])
 
         self._covariance = variances(settings.initial_deviation)
         self._process_noise = variances(settings.process_noise) * period
-        self._identity = np.eye(len(model.states))
-        self._floors = [state.at_least for state in model.states.values()]
+        self._identity = np.eye(len(names))
+        # Where each tracked value is kept, and the least that it may be.
+        self._places = [
+            (self._integrator.state, index, state.at_least)
+            for index, state in enumerate(model.states.values())
+        ] + [
+            (self._integrator.parameters, position, _least(model, name))
+            for name, position in self._estimated.items()
+        ]
 
     def advance(self, inputs: Vector) -> None:
         from scipy.linalg import expm
 
         super().advance(inputs)
-        A = self._dynamics(self.state, self._integrator.inputs, self._parameters)
+        A = self._dynamics(self.state, self._integrator.inputs, self.parameters)
         with np.errstate(all="ignore"):
             transition = expm(np.reshape(A, self._identity.shape) * self._period)
             covariance = transition @ self._covariance @ transition.T + self._process_noise
@@ -118,19 +168,18 @@ class ExtendedKalmanFilter(OnlineModel):
         self._covariance = covariance
 
     def correct(self, readings: Mapping[int, float]) -> None:
-        state = self._integrator.state
         # One sensor at a time, which lets a bad one be left out.
         for sensor, (predict, variance) in self._sensors.items():
             if sensor not in readings:
                 continue
-            predicted, *slopes = predict(state, self._parameters)
+            predicted, *slopes = predict(self.state, self.parameters)
             shared = self._covariance @ slopes
             gain = shared / (shared @ slopes + variance)
             changes = (gain * (readings[sensor] - predicted)).tolist()
             if not math.isfinite(sum(changes)):
                 raise ArithmeticError("the filter's correction is not finite")
-            for index, change in enumerate(changes):
-                state[index] = max(state[index] + change, self._floors[index])
+            for (values, index, least), change in zip(self._places, changes, strict=True):
+                values[index] = max(values[index] + change, least)
             # Joseph's form stays positive definite under rounding.
             kept = self._identity - np.outer(gain, slopes)
             self._covariance = kept @ self._covariance @ kept.T + variance * np.outer(gain, gain)
@@ -141,6 +190,14 @@ class ExtendedKalmanFilter(OnlineModel):
     def restore(self, progress: Mapping[str, Any]) -> None:
         super().restore(progress)
         self._covariance = np.array(progress["covariance"], float).reshape(self._identity.shape)
+
+
+def _least(model: Model, name: str) -> float:
+    parameter = model.parameters[name]
+    if parameter.above == -math.inf:
+        return parameter.at_least
+    clearance = _CLEARANCE * float(model.values[name] - parameter.above)
+    return max(parameter.above + clearance, parameter.at_least)
 
 
 ESTIMATORS = {"model": OnlineModel, "ekf": ExtendedKalmanFilter}

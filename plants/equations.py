@@ -43,8 +43,9 @@ class Equations:
         self.rates = column(rates[name] for name in states) / SECONDS_IN[model.time_unit]
         self.outputs = dict(model.outputs(x, p))
         self.linearizing_outputs = dict(model.linearizing_outputs(x, p))
+        self.derived = dict(model.derived(x, p))
         # All that a simulated run records as `true.NAME`.
-        self.observable = states | self.outputs | dict(model.derived(x, p))
+        self.observable = states | self.outputs | self.derived
 
 
 class Compiled:

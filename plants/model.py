@@ -85,6 +85,7 @@ class Model(ABC):
     parameters: Mapping[str, Parameter]
     delays: Mapping[str, str] = {}  # input: the parameter that holds its dead time in seconds
     combined_inputs: Mapping[str, CombinedInput] = {}
+    derived_units: Mapping[str, str] = {}
 
     def __init__(self, parameters: Mapping[str, object] | None = None) -> None:
         """Raises InputError for a parameter that is unknown or out of bounds."""
@@ -104,7 +105,7 @@ class Model(ABC):
         """Return what a sensor can measure."""
 
     def derived(self, x: Names, p: Names) -> Formulas:
-        """Return further values that a simulated run records."""
+        """Return further values, which are estimated, and which a simulated run records."""
         return {}
 
     def linearizing_outputs(self, x: Names, p: Names) -> Formulas:

@@ -65,8 +65,10 @@ class Combined(View):
             x, Names(**{**self.base.combine(x, Names(**real), p), **real}), p
         )
 
-    def value_of(self, state: Sequence[float], real_inputs: Sequence[float]) -> float:
-        return self._to_combined(state, real_inputs, self.base.parameter_vector)[0]
+    def value_of(
+        self, state: Sequence[float], real_inputs: Sequence[float], parameters: Sequence[float] = ()
+    ) -> float:
+        return self._to_combined(state, real_inputs, parameters or self.base.parameter_vector)[0]
 
     def reach(self, ranges: Mapping[str, tuple[float, float]]) -> tuple[float, float]:
         """Return the range that the real inputs' `ranges` give at the starting state."""

@@ -40,6 +40,9 @@ class SensorSettings(Settings):
     keep_time: PositiveDuration | None = None  # how gently they are approached
     frozen_after: PositiveDuration = math.inf
     setpoint_range: Interval = (-math.inf, math.inf)
+    noise: Annotated[Number, Field(ge=0)] | None = Field(
+        None, description="The standard deviation of the reading, for the monitor and the filter."
+    )
 
     @model_validator(mode="after")
     def _limits_leave_room(self) -> Self:
@@ -115,17 +118,10 @@ def inner_sensor(loop: LoopSettings) -> str | None:
 class EstimatorSettings(Settings):
     type: Literal["model", "ekf"] = "model"
     initial: dict[str, Number] = Field(default_factory=dict)
-    # Standard deviations, for the filter.
+    # Standard deviations, for the filter. A parameter named in the first two is estimated too.
     initial_deviation: dict[str, Positive] = Field(default_factory=dict)
     process_noise: dict[str, Positive] = Field(default_factory=dict)  # gained in one second
     measurement_noise: dict[str, Positive] = Field(default_factory=dict)
-
-    @model_validator(mode="after")
-    def _filter_has_its_noise(self) -> Self:
-        for key in ("measurement_noise", "process_noise"):
-            if self.type == "ekf" and not getattr(self, key):
-                raise refuse(key, "the filter needs this", "Give at least one standard deviation.")
-        return self
 
 
 class ScanSettings(Settings):

@@ -16,7 +16,8 @@ class LinearizingLaw(Controller):
     """Solves y⁽ⁿ⁾(x, u) = r⁽ⁿ⁾ + Σ cₖ (r⁽ᵏ⁾ − y⁽ᵏ⁾(x)) + outer(r − y) for u, at the estimated x.
 
     `state_gains` holds c₁ to cₙ₋₁. A setpoint has only a slope: r″ is the change of that slope,
-    spread over `smoothing` periods, and higher derivatives are zero.
+    spread over `smoothing` periods, and higher derivatives are zero. `followed` holds the positions
+    of the parameters that are taken from the estimator.
     """
 
     def __init__(
@@ -26,6 +27,7 @@ class LinearizingLaw(Controller):
         state_gains: Sequence[float],
         period: float,
         smoothing: float,
+        followed: Sequence[int] = (),
     ) -> None:
         equations, chain = form.model.equations, form.chain
         _, *lower, highest = chain.derivatives
@@ -35,7 +37,7 @@ class LinearizingLaw(Controller):
         )
         self._model(form.state, form.inputs, form.model.parameter_vector)
         self._slope_gain, self._bend_gain, *_ = *state_gains, 1.0, 0.0
-        self._outer, self._period = outer, period
+        self._outer, self._period, self._followed = outer, period, followed
         self._share = -math.expm1(-period / smoothing)
         self._position, self._is_affine = form.position, form.is_affine
         self._low, self._high = form.range
@@ -54,6 +56,8 @@ class LinearizingLaw(Controller):
         wanted = self._feedforward + self._correction[0]
 
         standing = known.inputs[self._position]
+        for position in self._followed:
+            self._model.arguments[2][position] = known.parameters[position]
         reached, gain = self._model(known.estimates, known.inputs)
         if self._is_affine:
             demand = standing + (wanted - reached) / gain if gain else math.nan

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections.abc import Collection
 
 import casadi
 import numpy as np
@@ -12,6 +13,7 @@ from ...plants.linearization import Matrix, linearize
 from ...plants.model import Model
 from ..clamping import clamp
 from ..contract import LoopContext, Vector
+from .followed import Followed
 
 _FARTHEST = 10  # ranges beyond a limit; a gain near zero would otherwise ask for any amount
 _INTERVALS = 16  # in which a single input's range is searched
@@ -19,12 +21,13 @@ _MOST_STEPS = 20
 _STAY = 1e-6  # the weight on staying put, which picks one answer where there are many
 
 
-def output_rates(model: Model, outputs: list[str]) -> Expression:
-    """Return dy/dt in `equations.x` and `equations.u`, with the parameters filled in."""
+def output_rates(model: Model, outputs: list[str], followed: Followed | None = None) -> Expression:
+    """Return dy/dt in `equations.x` and `.u`, with the parameters filled in unless `followed`."""
     equations = model.equations
     measured = column(equations.outputs[name] for name in outputs)
     rates = casadi.jtimes(measured, equations.x, equations.rates)
-    return casadi.substitute(rates, equations.p, column(model.parameter_vector))
+    values = followed.filled if followed else column(model.parameter_vector)
+    return casadi.substitute(rates, equations.p, values)
 
 
 class RateInversion:
@@ -33,11 +36,12 @@ class RateInversion:
     Raises InputError if an output's rate does not depend on them.
     """
 
-    def __init__(self, model: Model, loop: LoopContext) -> None:
-        x, u = model.equations.x, model.equations.u
+    def __init__(self, model: Model, loop: LoopContext, fixed: Collection[str] = ()) -> None:
+        followed = self.followed = Followed(model, loop, fixed)
+        x, u = column([model.equations.x, followed.symbols]), model.equations.u
         self._driven = [list(model.inputs).index(name) for name in loop.inputs]
         self._ranges = loop.ranges
-        driven, rates = u[self._driven], output_rates(model, list(loop.outputs))
+        driven, rates = u[self._driven], output_rates(model, list(loop.outputs), followed)
         _require_direct_effect(rates, driven, loop)
         gains = casadi.jacobian(rates, driven)
         self._rates = Compiled([x, u], [rates])
@@ -53,7 +57,7 @@ class RateInversion:
     def solve(self, state: Vector, inputs: Vector, wanted: Vector) -> tuple[list[float], bool]:
         """Return the loop's inputs, and whether the explicit law gave them.
 
-        `inputs` says where all of the model's inputs stand.
+        `state` ends with the followed parameters. `inputs` holds all of the model's inputs.
         """
         self._at = state, inputs
         if self._explicit:

@@ -1,6 +1,6 @@
 """The single-input part of a model on which GSTC plans, and its steady states."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import casadi
 import numpy as np
@@ -9,14 +9,18 @@ from ...config.errors import InputError, unknown
 from ...plants.equations import Compiled, column
 from ...plants.linearization import Matrix, SteadyStateSolver
 from ...plants.model import Model
+from .followed import Followed
 
 _GRID_POINTS = 1001  # interpolating between them errs by about 1e-6 of the output's span
+_MOVING_POINTS = 101  # of those, where they are solved again in every period
 
 
 class ReducedModel:
     """The states that the output and the linearizing output read. All else is held constant."""
 
-    def __init__(self, model: Model, input: str, output: str, held: Mapping[str, float]) -> None:
+    def __init__(
+        self, model: Model, input: str, output: str, held: Mapping[str, float], followed: Followed
+    ) -> None:
         equations = model.equations
         if input not in equations.linearizing_outputs or model.delay(input):
             raise InputError(
@@ -38,23 +42,25 @@ class ReducedModel:
         self.rates, self.linearizing_output, self.output = casadi.substitute(
             [rates, read[0], read[1]],
             [column(symbols[name] for name in constants), equations.p],
-            [column(constants.values()), column(model.parameter_vector)],
+            [column(constants.values()), followed.filled],
         )
+        self.p, self.start_parameters = followed.symbols, followed.start
         self.x, self.u = column(symbols[name] for name in kept), symbols[input]
         self.start = [variables[name].start for name in kept]
         self._start_input = variables[input].start
 
     def steady_states(self, low: float, high: float) -> "SteadyStates":
         """Follow the steady states both ways from the operating point, until the gain turns."""
-        solve = SteadyStateSolver(self.x, self.u, self.rates)
-        observe = Compiled([self.x], [self.output, self.linearizing_output])
+        solve = SteadyStateSolver(self.x, column([self.u, self.p]), self.rates)
+        observe = Compiled([self.x, self.p], [self.output, self.linearizing_output])
+        observe(self.start, self.start_parameters)
         inputs = np.linspace(low, high, _GRID_POINTS).tolist()
         middle = int(np.argmin(np.abs(np.subtract(inputs, self._start_input))))
         rows: dict[float, list[float]] = {}
         for stretch in (inputs[middle:], inputs[middle::-1]):
             state: list[float] | None = self.start
             for value in stretch:
-                state = state and solve(state, [value])
+                state = state and solve(state, [value, *self.start_parameters])
                 if state is None or not np.isfinite(row := observe(state)).all():
                     break
                 rows[value] = [value, *row, *state]
@@ -62,19 +68,23 @@ class ReducedModel:
             remedy = "Check the plant's parameters and the actuator's range."
             raise InputError("the model has no steady states for gstc to aim at", remedy, ("type",))
 
-        table = np.array(sorted(rows.values()))
-        signs = np.sign(np.diff(table[:, 1]))
-        home = min(int(np.searchsorted(table[:, 0], inputs[middle])), len(signs) - 1)
-        turns = np.flatnonzero(signs != signs[home])
-        first = turns[turns < home].max(initial=-1) + 1
-        last = turns[turns > home].min(initial=len(signs))
-        return SteadyStates(table[first : last + 1])
+        return SteadyStates(np.array(sorted(rows.values())), inputs[middle])
 
 
 class SteadyStates:
-    """Rows of input, output, linearizing output and state, over which the output is monotonic."""
+    """Rows of input, output, linearizing output and state.
 
-    def __init__(self, table: Matrix) -> None:
+    It uses those about the input `operating` over which the output is monotonic.
+    """
+
+    def __init__(self, rows: Matrix, operating: float) -> None:
+        self.rows, self.operating = rows, operating
+        signs = np.sign(np.diff(rows[:, 1]))
+        home = min(int(np.searchsorted(rows[:, 0], operating)), len(signs) - 1)
+        turns = np.flatnonzero(signs != signs[home])
+        first = turns[turns < home].max(initial=-1) + 1
+        last = turns[turns > home].min(initial=len(signs))
+        table = rows[first : last + 1]
         self._by_input = table.T.copy()
         self._by_output = table[np.argsort(table[:, 1])].T.copy()
 
@@ -89,3 +99,26 @@ class SteadyStates:
 
     def state_for_input(self, value: float) -> list[float]:
         return [float(np.interp(value, self._by_input[0], state)) for state in self._by_input[3:]]
+
+
+class MovingSteadyStates:
+    """Keeps the steady states up with estimated parameters, by one step of Newton's a period."""
+
+    def __init__(self, model: ReducedModel, start: SteadyStates) -> None:
+        kept = np.unique(np.linspace(0, len(start.rows) - 1, _MOVING_POINTS).round().astype(int))
+        self._rows, self._operating = start.rows[kept], start.operating
+        state = model.x - casadi.solve(casadi.jacobian(model.rates, model.x), model.rates)
+        read = casadi.substitute(column([model.output, model.linearizing_output]), model.x, state)
+        step = casadi.Function(
+            "step", [model.x, model.u, model.p], [column([model.u, read, state])]
+        )
+        states = casadi.SX.sym("states", model.x.numel(), len(kept))
+        rows = step.map(len(kept))(states, self._rows[:, :1].T, model.p)
+        self._step = Compiled([casadi.vec(states), model.p], [casadi.vec(rows)])
+
+    def at(self, parameters: Sequence[float]) -> SteadyStates:
+        rows = np.reshape(
+            self._step(self._rows[:, 3:].ravel().tolist(), parameters), self._rows.shape
+        )
+        self._rows = np.where(np.isfinite(rows).all(axis=1, keepdims=True), rows, self._rows)
+        return SteadyStates(self._rows, self._operating)

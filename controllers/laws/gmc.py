@@ -95,7 +95,7 @@ class GmcSettings(ControllerSettings):
         for key in (*_WEIGHT, *_SEARCH):
             self.each(key, loop)
         model = self.model(loop)
-        RateInversion(model, loop)
+        RateInversion(model, loop, self.parameters)
         require_stable_inverse(model, loop)
         super().check(loop)
 
@@ -106,7 +106,7 @@ class GmcSettings(ControllerSettings):
             references = self._given_references(loop)
         if len(references) != len(loop.outputs):
             raise ValueError("it needs one reference for each sensor")
-        inversion = RateInversion(self.model(loop), loop)
+        inversion = RateInversion(self.model(loop), loop, self.parameters)
         return Gmc(inversion, references, loop.period, self.feedforward)
 
     def _given_references(self, loop: LoopContext) -> list[Reference]:
@@ -155,9 +155,10 @@ class Gmc(Controller):
                 self._channels, known.setpoints, known.slopes, known.readings, strict=True
             )
         ]
-        self._demand, self._explicit = self._inversion.solve(
-            known.estimates, known.inputs, self._wanted
-        )
+        state, followed = known.estimates, self._inversion.followed
+        if followed.positions:
+            state = [*state, *followed.values(known)]
+        self._demand, self._explicit = self._inversion.solve(state, known.inputs, self._wanted)
         return self._demand
 
     def advance(self, applied: Vector) -> None:

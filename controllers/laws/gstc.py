@@ -13,7 +13,8 @@ from ...plants.integrator import Integrator
 from ...plants.lie import lie_derivative
 from ..clamping import clamp
 from ..contract import Controller, Known, LoopContext, Vector
-from ..inversion.reduced_model import ReducedModel
+from ..inversion.followed import Followed
+from ..inversion.reduced_model import MovingSteadyStates, ReducedModel
 from ..takeover import is_untouched
 from .gain_scheduled import GainScheduledSettings, ScheduledPi
 
@@ -40,10 +41,13 @@ class Gstc(Controller):
         if self._low < low or self._high > high:
             remedy = f"Keep it within {low:g} to {high:g}."
             raise InputError("exceeds the actuator's range", remedy, ("feedforward_range",))
-        model = ReducedModel(loop.model, loop.inputs[0], loop.outputs[0], settings.held)
+        followed = self._followed = Followed(loop.model, loop)
+        model = ReducedModel(loop.model, loop.inputs[0], loop.outputs[0], settings.held, followed)
         self._steady = model.steady_states(self._low, self._high)
+        self._moving = MovingSteadyStates(model, self._steady) if followed.positions else None
         self._law = _linearizing_law(model, settings)
-        self._model = Integrator(model.x, model.u, casadi.SX(0, 1), model.rates)
+        self._model = Integrator(model.x, model.u, model.p, model.rates)
+        self._model.load([], [], followed.start)
         self._has_state = False
         self._left: Vector = ()
         self._setpoint = math.nan
@@ -54,7 +58,11 @@ class Gstc(Controller):
             self._pi.integral = 0.0
 
     def demand(self, known: Known) -> Vector:
-        state, target = self._law.arguments
+        state, target, parameters = self._law.arguments
+        if self._moving:
+            self._model.load([], [], self._followed.values(known))
+            parameters[:] = self._model.parameters
+            self._steady, self._setpoint = self._moving.at(parameters), math.nan
         if known.setpoints[0] != self._setpoint:
             self._setpoint = known.setpoints[0]
             # Eq. 32: λ at the steady state that gives the setpoint.
@@ -91,7 +99,7 @@ class Gstc(Controller):
 
 
 def _linearizing_law(model: ReducedModel, settings: GstcSettings) -> Compiled:
-    """Compile (x, λ at the target) → (ũ of eq. 30, the model's output)."""
+    """Compile (x, λ at the target, followed parameters) → (ũ of eq. 30, the model's output)."""
     order = model.x.numel()
     given = np.array(settings.characteristic)
     if len(given) != order + 1 or not given[0] or (np.roots(given).real >= 0).any():
@@ -106,7 +114,8 @@ def _linearizing_law(model: ReducedModel, settings: GstcSettings) -> Compiled:
     for _ in range(order):
         lie.append(lie_derivative(lie[-1], model.x, drift))
     gains = [lie_derivative(derivative, model.x, steering) for derivative in lie[:-1]]
-    *early, last = np.abs(Compiled([model.x, model.u], gains)(model.start, [0.0]))
+    at_start = Compiled([model.x, model.p, model.u], gains)(model.start, model.start_parameters)
+    *early, last = np.abs(at_start)
     if casadi.depends_on(steering, model.u) or not last > 1e6 * max(early, default=0.0):
         raise InputError(
             "the model's linearizing output does not linearize it",
@@ -115,4 +124,4 @@ def _linearizing_law(model: ReducedModel, settings: GstcSettings) -> Compiled:
         )
     target = casadi.SX.sym("target")
     wanted = rising[0] * target - sum(c * term for c, term in zip(rising, lie, strict=True))
-    return Compiled([model.x, target], [wanted / gains[-1], model.output])
+    return Compiled([model.x, target, model.p], [wanted / gains[-1], model.output])

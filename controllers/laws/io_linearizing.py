@@ -10,6 +10,7 @@ from ...config.settings import Number, Positive, Settings, refuse
 from ...plants.tolerances import read_tolerances
 from ..contract import Controller, ControllerSettings, LoopContext, PositiveTime, Time
 from ..discretization import StateSpace
+from ..inversion.followed import Followed
 from ..inversion.linearizing_law import LinearizingLaw
 from ..inversion.normal_form import NormalForm
 from ..inversion.zero_dynamics import require_tame_zero_dynamics
@@ -99,7 +100,8 @@ class IoLinearizingSettings(ControllerSettings):
         else:
             outer, state_gains = _stored(loop, form.gain_at_point), [0.0] * (form.degree - 1)
         smoothing = self.slope_filter or _SMOOTHING_PERIODS * loop.period
-        return LinearizingLaw(form, outer, state_gains, loop.period, smoothing)
+        followed = Followed(form.model, loop, self.parameters).positions
+        return LinearizingLaw(form, outer, state_gains, loop.period, smoothing, followed)
 
     def _placed(self, form: NormalForm, period: float) -> tuple[Controller, list[float]]:
         """Return the gain on the error and its integral, and the gains on y′ to y⁽ⁿ⁻¹⁾."""

@@ -47,6 +47,7 @@ class JacketedSemibatch(Model):
         "pump_gain": Parameter(1.0, at_least=0),  # what is delivered, over what is set
         "stirrer_gain": Parameter(1.0, at_least=0),  # 0 is a stall
     }
+    derived_units: Mapping[str, str] = {"Q_r": "W", "MTSR": "degC"}
 
     def __init__(self, parameters: Mapping[str, object] | None = None) -> None:
         super().__init__(parameters)

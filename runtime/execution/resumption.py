@@ -8,6 +8,7 @@ from typing import Any
 
 from ...config.durations import describe
 from ...config.errors import InputError
+from ...controllers.estimators import estimated_parameters
 from ..channel.client import LiveRun
 from ..records.run_file import RunFile
 from ..rig.rig import Rig
@@ -87,6 +88,10 @@ class Resumption:
             "setpoints": (then.setpoints, now.setpoints),
             "scan period": (earlier.period, rig.period),
             "estimator": (progress.get("estimator"), rig.estimator and rig.estimator.type),
+            "estimated parameters": (
+                estimated_parameters(rig.model, then.estimator),
+                estimated_parameters(rig.model, now.estimator),
+            ),
         }
         if changed := [part for part, (old, new) in compared.items() if old != new]:
             problem = f"is a run of another rig, which differs in its {' and '.join(changed)}"

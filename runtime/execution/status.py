@@ -46,7 +46,7 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
         "sensors": sensors,
         "actuators": actuators,
         "modes": dict(zip(rig.loops, sample.modes, strict=True)),
-        "estimates": dict(zip(rig.model.states, map(_number, sample.estimates), strict=False)),
+        "estimates": dict(zip(rig.estimates, map(_number, sample.estimates), strict=True)),
         "alarms": [asdict(alarm) for alarm in sample.alarms],
         "trip": status.trip and {**asdict(status.trip), "standing_cause": cause and cause[1]},
         "recipe": scan.setpoints.states(),

@@ -1,6 +1,6 @@
 """The tables of a run file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ...config.errors import InputError
@@ -26,9 +26,9 @@ def columns_of(rig: Rig, truth: Sequence[str]) -> list[Column]:
     sensors = {name: sensor.unit for name, sensor in rig.sensors.items()}
     actuators = {name: actuator.unit for name, actuator in rig.actuators.items()}
     state_units = {name: state.unit for name, state in rig.true_model.states.items()}
-    estimates = {n: state.unit for n, state in rig.model.states.items() if rig.estimator}
+    true_units = {**rig.true_model.derived_units, **state_units}
 
-    def each(units: dict[str, str], name: str, stem: str, exported: bool = True) -> list[Column]:
+    def each(units: Mapping[str, str], name: str, stem: str, exported: bool = True) -> list[Column]:
         return [
             Column(name.format(signal), f"{stem}_{index}", unit, exported)
             for index, (signal, unit) in enumerate(units.items())
@@ -45,7 +45,7 @@ def columns_of(rig: Rig, truth: Sequence[str]) -> list[Column]:
         *each(actuators, "{}.output", "output", exported=False),
         *each(actuators, "{}.readback", "readback", exported=False),
         *each(dict.fromkeys(rig.loops, ""), "{}.mode", "mode"),
-        *each(estimates, "estimate.{}", "estimate"),
+        *each(rig.estimates, "estimate.{}", "estimate"),
         Column("lateness", "lateness", "s"),
         Column("scan.clock", "clock", "s", exported=False),
         Column("scan.missed", "missed", exported=False),
@@ -55,7 +55,7 @@ def columns_of(rig: Rig, truth: Sequence[str]) -> list[Column]:
         Column("scan.plc_heartbeat", "plc_heartbeat", exported=False),
         Column("scan.read_failure", "read_failure", exported=False),
         Column("scan.write_failure", "write_failure", exported=False),
-        *each({name: state_units.get(name, "") for name in truth}, "true.{}", "true"),
+        *each({name: true_units.get(name, "") for name in truth}, "true.{}", "true"),
     ]
     if len(columns) > _MOST_COLUMNS:
         problem = f"the rig needs {len(columns)} columns, and a run file holds {_MOST_COLUMNS}"

@@ -103,11 +103,15 @@ def _compare(record: RunFile, rig: Rig) -> Iterator[list[Difference]]:
             commands[tick].append(command)
     qualities = [f"{name}.quality" for name in rig.sensors]
     inputs = [*rig.sensors, *(f"{name}.readback" for name in rig.actuators)]
+    # Earlier releases recorded only the states, which come first.
+    estimates = [
+        name for name in map("estimate.{}".format, rig.estimates) if name in record.columns
+    ]
     outputs = [
         *qualities,
         *(f"{name}.setpoint" for name in rig.sensors),
         *(f"{name}.mode" for name in rig.loops),
-        *(f"estimate.{name}" for name in rig.model.states if rig.estimator),
+        *estimates,
         *(f"{name}{part}" for part in (".demand", ".output", "") for name in rig.actuators),
         "time",
         "scan.heartbeat",
@@ -143,7 +147,7 @@ def _compare(record: RunFile, rig: Rig) -> Iterator[list[Difference]]:
             *sample.qualities,
             *sample.setpoints,
             *sample.modes,
-            *sample.estimates,
+            *sample.estimates[: len(estimates)],
             *sample.demands,
             *sample.outputs,
             *scan.actuators.written,

@@ -11,6 +11,7 @@ from ...config.loading.user_code import UserClass
 from ...config.schema.profiles import Profile
 from ...config.schema.rig import RigSettings, inner_sensor
 from ...controllers.contract import ControllerSettings, LoopContext
+from ...controllers.estimators import estimated_parameters
 from ...controllers.laws.registry import parse_controller
 from ...controllers.laws.user_controller import UserSettings
 from ...controllers.override import Response
@@ -90,7 +91,10 @@ def _plan(
         view, inputs, ranges = _seen_from(settings, name, model)
         outputs = [settings.sensors[sensor].signal for sensor in loop.measures]
         recipes = {settings.sensors[n].signal: profiles[n] for n in loop.measures if n in profiles}
-        context = LoopContext(loop.period, view, outputs, inputs, ranges, tolerances, recipes)
+        estimated = estimated_parameters(model, settings.estimator)
+        context = LoopContext(
+            loop.period, view, outputs, inputs, ranges, tolerances, recipes, estimated=estimated
+        )
         with under("controller"):
             table = loop.controller
             with under("type"):

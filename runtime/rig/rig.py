@@ -13,11 +13,13 @@ from ...config.schema.profiles import Profile, parse_profile
 from ...config.schema.rig import ActuatorSettings, EstimatorSettings, RigSettings, SensorSettings
 from ...config.schema.tag_checks import check_tags
 from ...controllers.contract import Controller
+from ...controllers.estimators import estimate_units
 from ...plants.bundled.registry import find_plant
 from ...plants.model import Model
 from ...plants.tolerances import read_tolerances
 from ...plants.user_model import check_start, checked_model
 from . import validation
+from .estimator_plan import plan_estimator
 from .loop_plan import LoopPlan, plan_loops
 from .own_parts import MODEL_KEY, adopt_own_parts, own_class
 
@@ -51,6 +53,11 @@ class Rig:
     @property
     def actuators(self) -> Mapping[str, ActuatorSettings]:
         return self.settings.actuators
+
+    @property
+    def estimates(self) -> Mapping[str, str]:
+        """The unit of each `estimate.NAME`, in the order of a sample's estimates."""
+        return estimate_units(self.model, self.estimator) if self.estimator else {}
 
     def cautions(self) -> list[str]:
         """Return what is allowed, but hardly meant: setpoints that would trip the plant."""
@@ -105,14 +112,14 @@ def resolve_rig(document: Document, design: Mapping[str, Any] | None = None) -> 
             true_model = model.changed(settings.simulation.parameters)
         validation.check_signals(settings, model)
         validation.check_loops(settings)
-        validation.check_estimator(settings, model)
+        with under("estimator"):
+            estimator = plan_estimator(settings, model)
         validation.check_simulation(settings, true_model)
         period = validation.scan_period(settings)
         watchdog = validation.watchdog_time(settings, period)
         check_tags(settings, watchdog)
         profiles = {name: _profile(settings, name) for name in settings.setpoints}
         loops = plan_loops(settings, model, tolerances, profiles, period, document.classes)
-    estimator = settings.estimator
     if estimator is None and any(plan.needs_estimates for plan in loops.values()):
         estimator = EstimatorSettings()
     parts = model, true_model, period, watchdog, loops, profiles, estimator

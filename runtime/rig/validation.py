@@ -96,14 +96,6 @@ def _check_cascade(settings: RigSettings, outer: str, sensor: str) -> None:
     raise InputError("the cascade runs in a circle", "End it in a loop with an actuator.", key)
 
 
-def check_estimator(settings: RigSettings, model: Model) -> None:
-    for part in ("initial", "initial_deviation", "process_noise"):
-        for name in getattr(settings.estimator, part, ()):
-            _require(name, model.states, "state", ("estimator", part, name))
-    for name in getattr(settings.estimator, "measurement_noise", ()):
-        _require(name, settings.sensors, "sensor", ("estimator", "measurement_noise", name))
-
-
 def check_simulation(settings: RigSettings, true_model: Model) -> None:
     simulation = settings.simulation
     for name in simulation.noise:

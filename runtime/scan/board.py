@@ -1,7 +1,7 @@
 """What the watches, the recipe and the loops of one scan share."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ...controllers.estimators import ESTIMATORS, OnlineModel
@@ -41,11 +41,16 @@ class Board:
         self.estimator_failure = ""
         self.crash = ""  # a controller has raised, so its state is unknown and the run must end
         self.state: Sequence[float] = rig.model.start_state  # the estimate, if there is one
+        self.parameters = rig.model.parameter_vector  # all the numeric ones, as estimated
+        self.estimates: Sequence[float] = ()  # in the order of `rig.estimates`
+        self.disturbed_by: set[str] = set()  # who else is acting on the plant, unknown to the model
+        self.resumed: Mapping[str, Any] = {}  # the progress that the run goes on from
+        self.memories: dict[str, Callable[[], Any]] = {}  # what each watch adds to the progress
         if rig.estimator:
             signals = {name: sensor.signal for name, sensor in rig.sensors.items()}
             estimator = ESTIMATORS[rig.estimator.type]
             self.estimator = estimator(rig.estimator, rig.model, signals, rig.period)
-            self.state = self.estimator.state
+            self.state, self.parameters = self.estimator.state, self.estimator.parameters
         self._idle_inputs = rig.model.start_input
         self._inputs = [list(rig.model.inputs).index(a.signal) for a in rig.actuators.values()]
 
@@ -76,14 +81,18 @@ class Board:
                 self.estimator.correct(good)
             except ArithmeticError as error:
                 self.estimator_failure = str(error)
+            self.estimates = self.estimator.estimates()
 
     def progress(self) -> dict[str, Any]:
         """Return how far the batch has come, as plain data that a run file can hold."""
         estimates = self.estimator.progress() if self.estimator else None
-        return {**self.setpoints.progress(), "estimates": estimates}
+        memories = {name: recall() for name, recall in self.memories.items()}
+        watches = {**self.resumed.get("watches", {}), **memories}
+        return {**self.setpoints.progress(), "estimates": estimates, "watches": watches}
 
     def restore(self, progress: Mapping[str, Any]) -> None:
         """Put a fresh board where another's `progress` found it."""
+        self.resumed = progress
         self.setpoints.restore(progress)
         if self.estimator:
             self.estimator.restore(progress["estimates"])

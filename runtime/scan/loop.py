@@ -29,7 +29,7 @@ class Loop:
         self.cause = ""
         self._board = board
         self._controller = rig.build_controller(name)
-        self._wants_estimates = plan.controller.needs_estimates
+        self._wants_estimates = plan.controller.needs_estimates or bool(plan.context.estimated)
         self._overrides = [_Keeper(kept, plan.context.period, board) for kept in plan.overrides]
         self._watched = [*plan.sensors, *(kept.sensor for kept in plan.overrides)]
         self._own = picker(plan.sensors)
@@ -115,6 +115,7 @@ class Loop:
         known = Known(own(board.setpoints.values), own(board.setpoints.slopes), own(board.readings))
         if self._wants_estimates:
             known.estimates, known.inputs = self.outlet.model_view()
+            known.parameters = list(board.parameters)
         if not self._started:
             self._controller.start(known, self.outlet.got(board.actuators.written))
             self._started, self._bridging = True, False

@@ -66,6 +66,7 @@ class SharedOutlet(Outlet):
             [equations.x, equations.u, equations.p], [casadi.SX(members[s]) for s in signals]
         )
         self._split(view.start_state, view.start_input, view.parameter_vector)
+        self._estimated = [board.parameters] if plan.context.estimated else []
         self._others = [i for i, name in enumerate(view.base.inputs) if name in view.inputs]
         self._demand = math.nan
         self._values: Sequence[float] = ()
@@ -75,7 +76,7 @@ class SharedOutlet(Outlet):
         self._demand = min(max(demand[0], low), high)
         real = self._board.model_inputs(self._board.actuators.written)
         inputs = [*(real[index] for index in self._others), self._demand]
-        self._values = self._split(self._board.state, inputs)
+        self._values = self._split(self._board.state, inputs, *self._estimated)
         return self._values
 
     def hold(self) -> None:
@@ -86,7 +87,8 @@ class SharedOutlet(Outlet):
         # There and back would differ by rounding, and so look like a limit.
         if self._own(applied) == self._values:
             return [self._demand]
-        return [self._view.value_of(self._board.state, self._board.model_inputs(applied))]
+        board = self._board
+        return [self._view.value_of(board.state, board.model_inputs(applied), board.parameters)]
 
     def model_view(self) -> tuple[list[float], list[float]]:
         state, real = super().model_view()

@@ -65,7 +65,7 @@ class Scan:
             self.actuators.demands[:],
             outputs,
             [loop.mode for loop in self.loops],
-            list(board.state) if board.estimator else (),
+            board.estimates,
             None if readings.failure or self.shadow else self._heartbeat,
             self.alarms.sounding,
             events,
