@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import control
 import numpy as np
-import slycot
-from slycot.exceptions import SlycotArithmeticError
 
 from ..result import DesignError
 from .lti import Reals, System, balanced, diagonal, faster, is_stable, static
+from .slicot import slicot
 
 _GAMMA_RANGE = (1e-9, 1e9)
 _BISECTION_TOLERANCE = 0.002
@@ -119,7 +118,7 @@ def _least_gamma(plant: GeneralizedPlant, guess: float) -> tuple[float, HinfDesi
 
 def _attempt(plant: GeneralizedPlant, gamma: float) -> HinfDesign | None:
     """Return the central controller for `gamma`, if it really is stabilizing and that good."""
-    system = plant.system
+    system, slycot = plant.system, slicot()
     sizes = system.nstates, system.ninputs, system.noutputs, plant.controls, plant.measurements
     try:
         *matrices, _ = slycot.sb10fd(*sizes, gamma, system.A, system.B, system.C, system.D)
@@ -128,7 +127,7 @@ def _attempt(plant: GeneralizedPlant, gamma: float) -> HinfDesign | None:
         controller = control.ss(*matrices)
         loop = plant.closed_by(controller)
         norm = float(control.linfnorm(loop, 1e-5)[0]) if is_stable(loop) else math.inf
-    except (SlycotArithmeticError, ValueError):  # ValueError: an algebraic loop
+    except (slycot.exceptions.SlycotArithmeticError, ValueError):  # the second: an algebraic loop
         return None
     return HinfDesign(controller, norm) if norm <= gamma * (1 + _BISECTION_TOLERANCE) else None
 

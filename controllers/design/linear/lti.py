@@ -4,8 +4,9 @@ from typing import Any, TypeAlias
 
 import control
 import numpy as np
-import slycot
 from numpy.typing import NDArray
+
+from .slicot import slicot
 
 System: TypeAlias = Any  # a control.StateSpace
 Reals: TypeAlias = NDArray[np.float64]
@@ -45,7 +46,7 @@ def balanced(system: System) -> System:
     if not system.nstates:
         return system
     sizes = system.nstates, system.ninputs, system.noutputs
-    _, A, B, C, _ = slycot.tb01id(*sizes, 0.0, system.A.copy(), system.B.copy(), system.C.copy())
+    _, A, B, C, _ = slicot().tb01id(*sizes, 0.0, system.A.copy(), system.B.copy(), system.C.copy())
     return control.ss(A, B, C, system.D, system.dt)
 
 

@@ -4,11 +4,10 @@ import warnings
 
 import control
 import numpy as np
-import slycot
-from slycot.exceptions import SlycotArithmeticError, SlycotResultWarning
 
 from ..result import DesignError
 from .lti import Reals, System, evaluate, gains, is_stable
+from .slicot import slicot
 
 
 def reduce_order(
@@ -44,11 +43,14 @@ def _residualized(system: System, order: int) -> System | None:
     """Return None if there is no such reduction: unstable modes are never removed."""
     if order == system.nstates:
         return system
+    slycot = slicot()
     sizes = system.nstates, system.ninputs, system.noutputs
     matrices = (part.copy() for part in (system.A, system.B, system.C, system.D))
     try:
-        with warnings.catch_warnings(action="ignore", category=SlycotResultWarning):
+        with warnings.catch_warnings(
+            action="ignore", category=slycot.exceptions.SlycotResultWarning
+        ):
             states, A, B, C, D, *_ = slycot.ab09nd("C", "B", "S", *sizes, *matrices, nr=order)
-    except SlycotArithmeticError:
+    except slycot.exceptions.SlycotArithmeticError:
         return None
     return control.ss(A, B, C, D) if states <= order else None
