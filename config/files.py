@@ -2,7 +2,8 @@
 
 import os
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import InputError
@@ -10,13 +11,23 @@ from .errors import InputError
 
 def write_whole(path: Path, text: str) -> None:
     """Replace `path` in one step, so that a failure leaves what was there. Raises InputError."""
+    with drafted(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """Yield a file to write, which then takes the place of `path`. Raises InputError."""
     draft = path.parent / f".{path.name}.{os.getpid()}.{threading.get_ident()}"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(text, encoding="utf-8")
+        yield draft
+        with draft.open("r+b") as written:
+            os.fsync(written.fileno())  # or a power cut could leave it empty under its new name
         draft.replace(path)
     except OSError as error:
-        with suppress(OSError):
-            draft.unlink()
         problem = f"cannot be written ({error.strerror})"
         raise InputError(problem, "Choose another place with --out.", file=str(path)) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()

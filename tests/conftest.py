@@ -29,6 +29,18 @@ def runtime_folder():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def sleep_left_alone(tmp_path_factory):
+    """Stands in for the programs through which `run` asks the system to stay awake."""
+    folder = tmp_path_factory.mktemp("programs")
+    for name in ("systemd-inhibit", "caffeinate"):
+        (folder / name).write_text("#!/bin/sh\nexec cat")
+        (folder / name).chmod(0o755)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PATH", str(folder), prepend=os.pathsep)
+        yield
+
+
 @pytest.fixture(autouse=True)
 def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

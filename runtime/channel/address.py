@@ -8,6 +8,7 @@ from typing import Self
 
 from filelock import FileLock, Timeout
 
+from ..host.kept_lock import KeptLock
 from ..host.private_folder import private_folder, private_path
 
 
@@ -29,22 +30,23 @@ class Address:
     def socket(self) -> Path:
         return self.stem.with_suffix(".socket")
 
-    def lock(self) -> FileLock:
-        return FileLock(self.stem.with_suffix(".lock"), thread_local=False)
+    @property
+    def lock(self) -> Path:
+        return self.stem.with_suffix(".lock")
 
     def is_live(self) -> bool:
         """Also clears away what a killed run left."""
         if not self.card.exists():
             return False
         try:
-            with self.lock().acquire(blocking=False):
+            with FileLock(self.lock).acquire(blocking=False):
                 self._remove(".json", ".socket")
         except Timeout:
             return True
         self._remove(".lock")
         return False
 
-    def give_up(self, lock: FileLock) -> None:
+    def give_up(self, lock: KeptLock) -> None:
         self._remove(".json", ".socket", ".draft")
         lock.release()
         self._remove(".lock")

@@ -13,6 +13,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ...config.errors import InputError
+from ..host.kept_lock import LOOK_EVERY, KeptLock, kept_young
 from ..operator import Operator
 from ..signals import Command
 from .address import Address, clear_dead_runs
@@ -39,21 +41,18 @@ class Channel:
         self._commands = 0
         self._closing = asyncio.Event()
         clear_dead_runs()
-        address = Address.of(run)
+        self._address = Address.of(run)
         with ExitStack() as opened:
-            lock = address.lock()
-            lock.acquire(timeout=2)
-            opened.callback(address.give_up, lock)
-            listener, place = _listen(address)
-            opened.enter_context(listener)
-            draft = address.stem.with_suffix(".draft")
-            draft.write_text(json.dumps({**place, "token": self._token}), encoding="ascii")
-            draft.replace(address.card)
+            self._lock = KeptLock(self._address.lock, timeout=2)
+            opened.callback(self._address.give_up, self._lock)
+            self._listener, self._place = _listen(self._address)
+            opened.callback(lambda: self._listener.close())
+            self._write_card()
             self._loop = asyncio.SelectorEventLoop()
             opened.callback(self._loop.close)
             self._thread = threading.Thread(
                 target=self._loop.run_until_complete,
-                args=(self._serve(listener),),
+                args=(self._serve(),),
                 name="channel",
                 daemon=True,
             )
@@ -66,11 +65,14 @@ class Channel:
             self._loop.call_soon_threadsafe(self._closing.set)
             self._thread.join()
 
-    async def _serve(self, listener: socket.socket) -> None:
-        server = await asyncio.start_server(self._attend, sock=listener, limit=_LONGEST_REQUEST)
-        await self._closing.wait()
+    async def _serve(self) -> None:
+        await self._accept()
+        closing = asyncio.create_task(self._closing.wait())
+        while not (await asyncio.wait([closing], timeout=LOOK_EVERY))[0]:
+            with suppress(OSError, InputError):  # it is tried again
+                await self._restore()
         # Accept no more, and let those already accepted reach `_attend`.
-        self._loop.remove_reader(listener)
+        self._loop.remove_reader(self._listener)
         await asyncio.sleep(0.01)
         for writer in self._silent:
             writer.transport.abort()
@@ -79,8 +81,28 @@ class Channel:
         for task in self._clients:
             task.cancel()
         await asyncio.gather(*self._clients, return_exceptions=True)
-        server.close()
+        self._server.close()
         await asyncio.sleep(0)
+
+    async def _accept(self) -> None:
+        self._server = await asyncio.start_server(
+            self._attend, sock=self._listener, limit=_LONGEST_REQUEST
+        )
+
+    async def _restore(self) -> None:
+        """Put back what the system has cleaned away as an old temporary file."""
+        self._lock.restore()
+        if "socket" in self._place and kept_young(self._address.socket) is None:
+            self._listener, self._place = _listen(self._address)
+            self._server.close()
+            await self._accept()
+        if kept_young(self._address.card) is None:
+            self._write_card()
+
+    def _write_card(self) -> None:
+        draft = self._address.stem.with_suffix(".draft")
+        draft.write_text(json.dumps({**self._place, "token": self._token}), encoding="ascii")
+        draft.replace(self._address.card)
 
     async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         task = asyncio.current_task()

@@ -26,6 +26,7 @@ def export(
 
     write = export_events if events else export_samples
     with RunFile(run) as opened:
+        opened.verify()
         if out is None:
             if isinstance(sys.stdout, io.TextIOWrapper):
                 sys.stdout.reconfigure(encoding="utf-8")

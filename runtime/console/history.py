@@ -8,12 +8,14 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..host.folders import sqlite_uri
 from ..records.run_file import RunFile
 from ..signals import GOOD, Event
 
 SPANS = {"5 min": 300.0, "30 min": 1800.0, "2 h": 7200.0, "12 h": 43200.0, "all": math.inf}
 MOST_GROUPS = 600  # of scans in a trend; each gives its lowest and its highest value
 _MOST_EVENTS = 30
+_LINES_A_PASS = 600  # over the samples; each takes three of a query's 2000 columns
 
 Row = tuple[Any, ...]
 
@@ -36,15 +38,15 @@ class History:
         # Open only for a moment: the run needs the file to itself to close it.
         with self._reading, _Record(self._path) as record:
             last, window = record.last_tick(), self._windows[span]
-            scans = int(min(SPANS[span] / record.period, last)) + 1
+            scans = int(min(SPANS[span] / record.period, max(last, 0))) + 1
             # A power of two, so that a growing run is seldom read anew.
             size = 1 << (math.ceil(scans / MOST_GROUPS) - 1).bit_length()
             first = (last + 1 - scans) // size * size
             # The last group may have grown since.
             kept = [g for g in window.groups[:-1] if size == window.size and g[0] >= first]
-            groups = kept + record.groups(kept[-1][1] + 1 if kept else first, size)
+            groups = kept + record.groups(kept[-1][1] + 1 if kept else first, last, size)
             window.size, window.groups = size, groups
-            end = last * record.period
+            end = max(last, 0) * record.period
             start = max(end - SPANS[span], 0.0)
             return {
                 "start": start,
@@ -64,7 +66,7 @@ class History:
                 end = record.closing_event()
             if end and Path(f"{self._path}-wal").exists():
                 # The run could not fold its log in while this process was reading.
-                address = f"{self._path.resolve().as_uri()}?mode=rw"
+                address = sqlite_uri(self._path.resolve(), "rw")
                 with (
                     suppress(sqlite3.Error),
                     closing(sqlite3.connect(address, timeout=0, uri=True)) as database,
@@ -84,18 +86,24 @@ class _Record(RunFile):
         return lines
 
     def last_tick(self) -> int:
-        [(tick,)] = self._query("SELECT coalesce(max(tick), 0) FROM samples")
+        [(tick,)] = self._query("SELECT coalesce(max(tick), -1) FROM samples")
         return int(tick)
 
-    def groups(self, first: int, size: int) -> list[Row]:
+    def groups(self, first: int, last: int, size: int) -> list[Row]:
         """Return each group's first and last tick, then each line's low, high and gaps."""
-        figures = (f"min({x}), max({x}), count(*) - count({x})" for x in self.trended().values())
-        return list(
-            self._query(
-                f"SELECT min(tick), max(tick), {', '.join(figures)} FROM samples "
-                f"WHERE tick >= {first:d} GROUP BY tick / {size:d} ORDER BY 1"
+        figures = [f"min({x}), max({x}), count(*) - count({x})" for x in self.trended().values()]
+        figures.insert(0, "min(tick), max(tick)")
+        passes = [
+            list(
+                self._query(
+                    f"SELECT {', '.join(figures[start : start + _LINES_A_PASS])} FROM samples "
+                    f"WHERE tick BETWEEN {first:d} AND {last:d} "
+                    f"GROUP BY tick / {size:d} ORDER BY tick / {size:d}"
+                )
             )
-        )
+            for start in range(0, len(figures), _LINES_A_PASS)
+        ]
+        return [sum(parts, ()) for parts in zip(*passes, strict=True)]
 
     def trip_times(self, start: float) -> list[float]:
         trips = f"SELECT time FROM events WHERE kind = 'trip' AND time >= {start:f}"

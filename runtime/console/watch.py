@@ -7,6 +7,7 @@ from typing import Any
 
 from ...config.errors import InputError
 from ..channel.client import LiveRun
+from ..host.kept_lock import LOOK_EVERY
 from .history import History
 
 _FRESH_FOR = 0.2  # seconds; however many pages are open, the run is asked no more often
@@ -23,6 +24,7 @@ class Watch:
         self._asking = threading.Lock()
         self._asked = -math.inf
         self._scanned = monotonic()
+        self._gone_since = math.inf
         self._state: dict[str, Any] = {"condition": "stalled", "status": None}
 
     def state(self) -> dict[str, Any]:
@@ -39,6 +41,7 @@ class Watch:
             status = self._run.status()
         except InputError:
             return {"condition": "stalled"} if self._run.live else self._ending()
+        self._gone_since = math.inf
         timing, before = status["timing"], self._state["status"]
         # A virtual clock stands still with its run, so `age` alone does not show a stall.
         if not before or timing["scans"] != before["timing"]["scans"]:
@@ -53,5 +56,8 @@ class Watch:
         except InputError as error:
             return {"condition": "lost", "message": str(error)}
         if end is None:
-            return {"condition": "killed"}
+            # A live run whose temporary files were cleaned away is soon back.
+            self._gone_since = min(self._gone_since, monotonic())
+            gone = monotonic() - self._gone_since > 2 * LOOK_EVERY
+            return {"condition": "killed" if gone else "stalled"}
         return {"condition": "ended" if end.kind == "end" else "failed", "message": end.message}

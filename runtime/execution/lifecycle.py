@@ -11,6 +11,8 @@ from typing import Any
 
 from ...config.durations import describe
 from ...config.errors import InputError
+from ..host.awake import held_awake
+from ..host.folders import is_on_network
 from ..links.core.contract import Link, LinkError, UnreachableError
 from ..operator import Operator
 from ..records.location import check_free, claim
@@ -74,6 +76,9 @@ async def execute(
         channel = await opened.enter_async_context(AsyncExitStack())
         opened.push_async_callback(link.close)
         await link.open()
+        if about.get("command") == "run":
+            channel.enter_context(held_awake(partial(_log.warning, "Warning: %s")))
+            _warn_of_network(Path(out or "runs"))
         # What a replay needs to build the same scan.
         options: dict[str, Any] = {
             "auto": auto,
@@ -136,6 +141,15 @@ async def execute(
             tripped=scan.trip is not None,
             failure=runner.failure or recorder.failure,
             signals=run.error_figures(),
+        )
+
+
+def _warn_of_network(place: Path) -> None:
+    if is_on_network(Path(os.path.realpath(place))):
+        _log.warning(
+            "Warning: %s is in a network folder, where SQLite's log is not safe. Record to this "
+            "computer's disk, and copy the file afterwards.",
+            place,
         )
 
 

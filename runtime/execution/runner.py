@@ -111,16 +111,19 @@ class Runner:
             time = scan_time(tick, period)
             while not (operator.stopping or await clock.approach(time)):
                 pass
-            if operator.stopping:
+            woke = clock.now()
+            # A sleep past the watchdog gets one more scan, for its trip, even if the run is over.
+            overslept = woke >= board.expiry and woke > time and not board.trip and tick <= end
+            if operator.stopping and not overslept:
                 return
             # A deadline that has been overtaken by the next is skipped, never made up.
-            woke = clock.now()
-            skipped = int(min((woke - time) // period, end - tick)) if woke > time else 0
-            if skipped:
+            skipped = 0
+            if woke > time and tick < end:
+                skipped = int(min((woke - time) // period, end - tick - overslept))
                 self.missed += skipped
                 tick += skipped
                 time = scan_time(tick, period)
-            if tick >= end:
+            if tick >= end and not overslept:
                 return
             lateness = self.lateness = (woke - time) / clock.speed if woke > time else 0.0
             if lateness > self.worst_lateness:

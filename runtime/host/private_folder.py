@@ -15,7 +15,10 @@ _VARIABLE = "REACTORLOOP_RUNTIME"
 
 def private_folder() -> Path:
     """Return the folder, making it if need be. Raises InputError if others can get into it."""
-    folder = Path(os.environ.get(_VARIABLE) or _default()).absolute()
+    return made_private(Path(os.environ.get(_VARIABLE) or _default()).absolute())
+
+
+def made_private(folder: Path) -> Path:
     remedy = f"Remove it, or name another folder in {_VARIABLE}."
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -8,10 +8,11 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from ...config.errors import InputError
 from ...config.schema.tags import HEARTBEAT
+from ..host.kept_lock import kept_lock
 from ..host.private_folder import private_path
 from ..host.timers import sleep_at_least
 from ..rig.rig import Rig
@@ -37,9 +38,9 @@ class SoleLink(PlcLink):
     async def open(self) -> None:
         name = self._rig.name
         for identity in await asyncio.to_thread(_identities, self._address):
-            lock = FileLock(private_path("plc", name, identity).with_suffix(".lock"))
+            lock = private_path("plc", name, identity).with_suffix(".lock")
             try:
-                self._locks.enter_context(lock.acquire(blocking=False))
+                self._locks.enter_context(kept_lock(lock))
             except Timeout:
                 problem = f"the rig {name!r} is already running on {self._address}"
                 raise InputError(problem, _REMEDY, ("--connect",)) from None

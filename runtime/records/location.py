@@ -9,12 +9,26 @@ from itertools import count
 from pathlib import Path
 
 from ...config.errors import InputError
+from ..host.folders import sqlite_uri
 from .layout import APPLICATION_ID
 
 _HEADER = 72  # bytes, up to the end of SQLite's application id
 
 
 def is_run_file(path: Path) -> bool:
+    """A damaged one counts too."""
+    if not os.path.isfile(path):  # noqa: PTH113 (which would raise in a closed folder)
+        return False
+    try:
+        # Through SQLite: to close the file in any other way drops this process's locks on it.
+        address = sqlite_uri(path.resolve(), "ro")
+        with closing(sqlite3.connect(address, timeout=1, uri=True)) as database:
+            return bool(database.execute("PRAGMA application_id").fetchone()[0] == APPLICATION_ID)
+    except sqlite3.Error as error:
+        return error.sqlite_errorname.startswith("SQLITE_BUSY") or _has_header(path)
+
+
+def _has_header(path: Path) -> bool:
     try:
         with path.open("rb") as file:
             header = file.read(_HEADER)

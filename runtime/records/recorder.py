@@ -1,6 +1,7 @@
 """Writes a run file from a thread of its own, so that the disk never holds up a scan."""
 
 import json
+import logging
 import math
 import platform
 import sqlite3
@@ -26,6 +27,8 @@ _LIBRARIES = ("reactorloop", "numpy", "scipy", "casadi", "simpy", "pymodbus", "a
 _version = cache(version)  # each look-up parses a package's metadata, and a campaign has many runs
 # SQLite stores NaN as NULL, and binds floats and ints several times faster than None and bools.
 _NULL = math.nan
+_READERS_TIME = 2000  # milliseconds that the end of a run waits for a query to finish
+_log = logging.getLogger("reactorloop")
 
 Row = tuple[Any, ...]
 
@@ -51,6 +54,8 @@ class Recorder:
         """Fill the empty file at `path`. Raises InputError if it cannot be written."""
         self.failure = ""
         self.progress: Mapping[str, Any] | None = None  # the latest is stored with each batch
+        self._path = path
+        self._stored_progress: Mapping[str, Any] | None = None
         self._warn = warn
         self._recovered = recovered
         self._virtual_time = virtual_time
@@ -80,7 +85,8 @@ class Recorder:
         try:
             self._database = sqlite3.connect(path, check_same_thread=False)
             self._database.executescript(
-                f"PRAGMA synchronous = {'OFF' if virtual_time else 'NORMAL'};"
+                # Each commit outlasts a power cut. On macOS only `fullfsync` reaches the disk.
+                f"PRAGMA synchronous = {'OFF' if virtual_time else 'FULL'}; PRAGMA fullfsync = ON;"
                 f"BEGIN; {schema(columns)} COMMIT; PRAGMA journal_mode = WAL;"
             )
             self._write()
@@ -156,9 +162,23 @@ class Recorder:
             # One file again, which can be copied, and read from a read-only folder.
             self._database.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE")
         except sqlite3.Error:
-            pass  # someone is reading it; the last to leave folds the log in
+            if not self._fold_log_in():
+                _log.warning(
+                    "Warning: the end of the record is still in %s-wal, since a program is reading "
+                    "the run file or the disk is full. Copy the two files together.",
+                    self._path,
+                )
         finally:
             self._database.close()
+
+    def _fold_log_in(self) -> bool:
+        """While another program has the file open, the log stays. The file can still be whole."""
+        try:
+            self._database.execute(f"PRAGMA busy_timeout = {_READERS_TIME}")
+            [(_, logged, folded)] = self._database.execute("PRAGMA wal_checkpoint(FULL)")
+        except sqlite3.Error:
+            return False
+        return bool(logged == folded >= 0)
 
     def _keep_flushing(self) -> None:
         while not self._closing.wait(_FLUSH_EVERY):
@@ -184,8 +204,9 @@ class Recorder:
     def _write(self) -> None:
         """Store one transaction: the rows that failed last time, or else all that wait."""
         if "samples" not in self._unwritten:
-            if self.progress:
-                self.note(progress=self.progress)
+            if (progress := self.progress) is not self._stored_progress:
+                self.note(progress=progress)
+                self._stored_progress = progress
             # Samples are taken first, so that none is stored ahead of its commands.
             for table in ("samples", "commands", "events", "about"):
                 queue = getattr(self, f"_{table}")

@@ -67,11 +67,7 @@ def replay(run: str | os.PathLike[str], rig: Rig | None = None) -> Replay:
     with RunFile(run) as record:
         first = largest = None
         scans = 0
-        if "scans" not in record.about:
-            _log.warning(
-                "The record has no end, so its last scans may be missing: the run is live, was "
-                "killed, or was copied without its -wal file."
-            )
+        record.verify()
         try:
             for differences in _compare(record, _rig_of(record, rig)):
                 scans += not (differences and differences[0].column == MISSING)

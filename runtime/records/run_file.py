@@ -1,6 +1,7 @@
 """Reads a run file, finished or live. Nothing in it is ever executed."""
 
 import json
+import logging
 import math
 import os
 import re
@@ -14,11 +15,14 @@ from numpy.typing import NDArray
 
 from ...config.errors import InputError, unknown
 from ...config.schema.rig import RigSettings
+from ..host.folders import sqlite_uri
 from ..signals import GOOD, Command, Event
+from .damage import missing_bytes
 from .layout import RUN_FORMAT, Column
 from .location import is_run_file
 
 _SENSORS_A_PASS = 400  # over the samples; each takes four of a query's 2000 columns
+_log = logging.getLogger("reactorloop")
 
 
 class RunFile:
@@ -30,7 +34,7 @@ class RunFile:
             problem = "is not a run file" if self.path.exists() else "does not exist"
             raise self._error(problem, "Give the file that sim, hil or run named at its end.")
         try:
-            self._database = sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro", uri=True)
+            self._database = sqlite3.connect(sqlite_uri(self.path.resolve(), "ro"), uri=True)
         except sqlite3.Error as error:
             raise self._error(f"cannot be opened ({error})", "Check its permissions.") from None
         try:
@@ -44,6 +48,9 @@ class RunFile:
         if number != RUN_FORMAT:
             problem = f"has format {number}, and this version reads format {RUN_FORMAT}"
             raise self._error(problem, "Upgrade reactorloop.")
+        [sizes] = self._query("SELECT * FROM pragma_page_size, pragma_page_count")
+        if missing := missing_bytes(self.path, *sizes):
+            raise self._damaged(f"at least {missing} bytes are missing at its end")
         try:
             self.about: dict[str, Any] = {
                 key: json.loads(fact) for key, fact in self._query("SELECT key, json FROM about")
@@ -66,6 +73,20 @@ class RunFile:
 
     def close(self) -> None:
         self._database.close()
+
+    def verify(self) -> None:
+        """Look through the whole file. Raises InputError, and warns if it lacks scans."""
+        [(verdict,)] = self._query("PRAGMA quick_check(1)")
+        if verdict != "ok":
+            raise self._damaged(verdict.splitlines()[-1])
+        if "scans" not in self.about:
+            _log.warning(
+                "%s: The record has no end, so its last scans may be missing: the run is live, was "
+                "killed, ran out of disk, or was copied without its -wal file.",
+                self.path,
+            )
+        elif isinstance(made := self.about["scans"], int) and (kept := len(self)) < made:
+            _log.warning("%s: The record holds only %d of %d scans.", self.path, kept, made)
 
     def __len__(self) -> int:
         """The number of scans."""

@@ -35,6 +35,8 @@ def report(runs: PathLike | Sequence[PathLike], out: PathLike | None = None) -> 
         files = [stack.enter_context(RunFile(path)) for path in paths]
         path = Path(out) if out else beside(paths[0], ".overlay.html" if paths[1:] else ".html")
         check_replaceable(path)
+        for file in files:
+            file.verify()
         signals = sum(column.exported for file in files for column in file.columns.values())
         points = max(min(_MOST_POINTS // signals, _MOST_POINTS_OF_A_SIGNAL), 50)
         digests = [

@@ -1,12 +1,14 @@
 """What every command shares: options, exit codes, and where messages go."""
 
+import errno
 import functools
 import io
 import json
 import logging
+import os
 import sys
 from collections.abc import Callable
-from contextlib import nullcontext, redirect_stdout
+from contextlib import nullcontext, redirect_stdout, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TextIO
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from ...rig.rig import Rig
 
 FAILED, BAD_INPUT, UNREACHABLE = 1, 2, 3
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 _results: ContextVar[TextIO] = ContextVar("standard output")
 
 RigArgument = Annotated[str, typer.Argument(metavar="RIG", help="A rig file, or a bundled name.")]
@@ -70,13 +73,22 @@ def explained(command: Callable[..., None]) -> Callable[..., None]:
         try:
             # A user's class may print, which must not spoil the JSON.
             with redirect_stdout(sys.stderr) if options.get("as_json") else nullcontext():
-                command(*arguments, **options)
+                try:
+                    command(*arguments, **options)
+                finally:
+                    _flush_results()
         except InputError as error:
             _fail(error, BAD_INPUT)
         except UnreachableError as error:
             _fail(error, UNREACHABLE)
         except DesignError as error:
             _fail(error, FAILED)
+        except OSError as error:
+            if error.errno not in _NO_ROOM:
+                raise
+            problem = f"cannot be written ({error.strerror})"
+            place = str(error.filename or "the output")
+            _fail(InputError(problem, "Make room, or choose another place.", file=place), BAD_INPUT)
 
     return guarded
 
@@ -93,6 +105,18 @@ def _prepare_output() -> None:
     log = logging.getLogger("reactorloop")
     log.handlers = [_Say()]
     log.setLevel(logging.INFO)
+
+
+def _flush_results() -> None:
+    if (results := _results.get()) is None:  # a program without a console
+        return
+    try:
+        results.flush()
+    except OSError:
+        # Or Python would try again on its way out, and complain.
+        with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), results.fileno())
+        raise
 
 
 def _fail(error: Exception, code: int) -> NoReturn:

@@ -14,6 +14,7 @@ from rich.text import Text
 
 from ....config.durations import describe
 from ...execution.lifecycle import RunSummary
+from ...host.windows import console_closing
 from ...operator import Operator, Status
 from ...rig.rig import Rig
 from ...signals import GOOD
@@ -33,7 +34,7 @@ def attended(
     display = threading.Thread(target=_display, args=(rig, duration, operator, done), daemon=True)
     display.start()
     try:
-        with _stopped_by_signals(operator):
+        with _stopped_by_signals(operator), console_closing(operator.stop):
             yield operator
     finally:
         done.set()
