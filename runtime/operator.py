@@ -1,12 +1,17 @@
 """The handle through which a program operates and watches a run."""
 
+import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
+from heapq import merge
+from operator import itemgetter
 
 from .signals import SAME_INSTANT, Command, Event, Readings, Sample
+
+_NEVER = (math.inf, Command("stop"))
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +35,8 @@ class Operator:
         self.stopping = False
         self.stopped_by = ""
         self.events: deque[Event] = deque(maxlen=10_000)  # pop from the left to follow the run
-        self._script = deque(sorted(script, key=lambda entry: entry[0]))
+        self._script: Iterator[tuple[float, Command]] = iter(sorted(script, key=itemgetter(0)))
+        self._next = next(self._script, _NEVER)
         self._sent: deque[tuple[Command, Future[Event] | None]] = deque()
         self._taken: list[Future[Event] | None] = []  # for each command of the running scan
         self._stops: deque[Future[Event]] = deque()
@@ -68,10 +74,16 @@ class Operator:
         latest = self._latest
         return Status(*latest) if latest else None
 
+    def follow(self, script: Iterable[tuple[float, Command]]) -> None:
+        """For the runner: add a script that is in the order of its times. It may be endless."""
+        self._script = merge([self._next], self._script, script, key=itemgetter(0))
+        self._next = next(self._script)
+
     def take_commands(self, time: float) -> list[Command]:
         """For the runner: remove and return what is due."""
-        while self._script and self._script[0][0] <= time + SAME_INSTANT:
-            self._sent.append((self._script.popleft()[1], None))
+        while self._next[0] <= time + SAME_INSTANT:
+            self._sent.append((self._next[1], None))
+            self._next = next(self._script, _NEVER)
         commands = []
         while self._sent:
             command, verdict = self._sent.popleft()

@@ -1,6 +1,8 @@
-"""The entries of `[simulation] events`: changes of the plant's parameters, and faults."""
+"""The entries of `[simulation] events`: changes of the plant, faults, and commands."""
 
-from typing import Any, Literal, NamedTuple, Self
+from collections.abc import Iterator
+from itertools import count
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -12,6 +14,7 @@ class FaultKind(NamedTuple):
     strikes: Literal["sensor", "actuator", "link", "host"]
     needs: tuple[str, ...] = ()
     brief: bool = False  # without `lasts`, it is over after one scan period; others never are
+    takes: tuple[str, ...] = ()  # the keys that it may have, beside `lasts`
 
 
 FAULTS = {
@@ -20,6 +23,9 @@ FAULTS = {
     "sensor-frozen": FaultKind("sensor", ("signal",)),
     "sensor-spike": FaultKind("sensor", ("signal", "size"), brief=True),
     "sensor-drift": FaultKind("sensor", ("signal", "rate")),
+    "sensor-detached": FaultKind("sensor", ("signal", "size"), takes=("lag",)),
+    "sensor-coarse": FaultKind("sensor", ("signal", "size")),
+    "readback-biased": FaultKind("actuator", ("signal", "size")),
     "actuator-stuck": FaultKind("actuator", ("signal",)),
     "actuator-slow": FaultKind("actuator", ("signal", "rate")),
     "actuator-deadband": FaultKind("actuator", ("signal", "size")),
@@ -36,7 +42,9 @@ _REMEDIES = {
     "rate": "Give it in the {}'s unit per second.",
     "delay": 'Give a time such as "200 ms".',
     "lasts": 'Give a time such as "8 s".',
+    "lag": 'Give a time such as "20 s".',
 }
+_ABOVE_ZERO = {"actuator-slow": "rate", "actuator-deadband": "size", "sensor-coarse": "size"}
 
 
 class SimulationEvent(Settings):
@@ -48,6 +56,21 @@ class SimulationEvent(Settings):
     size: Number | None = None
     rate: Number | None = None
     delay: PositiveDuration | None = None
+    lag: PositiveDuration | None = Field(
+        default=None, description="The time constant of a detached probe; by default 20 s."
+    )
+    command: str | None = Field(None, description="What an operator would write after `ctl RUN`.")
+    every: PositiveDuration | None = Field(None, description="Repeats the event at this interval.")
+    times: Annotated[int, Field(strict=True, ge=1)] | None = Field(
+        default=None, description="How often an event with `every` happens; by default without end."
+    )
+
+    def starts(self) -> Iterator[float]:
+        """Return the times at which it happens, which may be endless."""
+        if self.every is None:
+            return iter([self.at])
+        every, turns = self.every, range(self.times) if self.times else count()
+        return (round(self.at + turn * every, 9) for turn in turns)
 
     @property
     def strikes(self) -> str:
@@ -70,10 +93,24 @@ class SimulationEvent(Settings):
                     raise refuse(key, f"{self.fault} needs this key", remedy.format(self.strikes))
             elif not self.fault:
                 raise refuse(key, "this belongs to a fault", "Add `fault`, or use a second event.")
-            elif key not in (*needs, "lasts"):
+            elif key not in (*needs, *FAULTS[self.fault].takes, "lasts"):
                 raise refuse(key, f"{self.fault} does not use this key", "Remove it.")
-            elif self.strikes == "actuator" and key != "signal" and given <= 0:
+            elif key == _ABOVE_ZERO.get(self.fault) and given <= 0:
                 raise refuse(key, f"{given:g} is too small", "Give a value above 0.")
-        if not self.fault and not self.parameters:
-            raise refuse("parameters", "the event does nothing", "Give `parameters` or a `fault`.")
+        if not self.fault and not self.parameters and self.command is None:
+            remedy = "Give `parameters`, a `fault` or a `command`."
+            raise refuse("parameters", "the event does nothing", remedy)
+        return self
+
+    @model_validator(mode="after")
+    def _can_repeat(self) -> Self:
+        if self.every is None:
+            if self.times is not None:
+                raise refuse("times", "this belongs to `every`", "Add `every`, or remove it.")
+        elif self.lasts is not None and self.lasts > self.every:
+            problem = f"{self.every:g} s is shorter than the fault, which lasts {self.lasts:g} s"
+            raise refuse("every", problem, "Count it from one beginning to the next.")
+        elif self.fault and self.lasts is None and not FAULTS[self.fault].brief:
+            problem = f"{self.fault} must end before it can come again"
+            raise refuse("lasts", problem, _REMEDIES["lasts"])
         return self

@@ -140,6 +140,10 @@ class SafetySettings(Settings):
 
 
 class SimulationSettings(Settings):
+    model: str | None = Field(
+        default=None,
+        description="A true plant with other equations, whose signals have the same names.",
+    )
     duration: PositiveDuration | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
     initial: dict[str, Number] = Field(default_factory=dict)

@@ -97,7 +97,8 @@ def replay(
     """Recompute a run's outputs from its inputs. Exits with 1 if any differs."""
     from ..records import replay as replaying
 
-    result = replaying.replay(run, open_rig(rig, None) if rig else None)
+    # The true plant is left out, so that its file is neither needed nor run.
+    result = replaying.replay(run, open_rig(rig, ["simulation={}"]) if rig else None)
     if as_json:
         print_json(asdict(result))
     else:

@@ -7,36 +7,24 @@ from typing import Annotated, Any
 import typer
 
 from ...config.durations import describe
-from ...config.errors import InputError, unknown
-from ..signals import GOOD, Command
+from ...config.errors import InputError
+from ..command_text import USAGE, parse_words
+from ..signals import GOOD
 from .records import RunArgument
 from .shared.common import FAILED, JsonOption, print_json
-
-_FORMS = {
-    "status": (),
-    "mode": ("LOOP", "auto|manual"),
-    "setpoint": ("SENSOR", "V"),
-    "output": ("ACTUATOR", "V"),
-    "recipe": ("hold|resume",),
-    "ack": (),
-    "reset": (),
-    "safe": (),
-    "stop": (),
-}
-_USAGE = {kind: " ".join((kind, *parts)) for kind, parts in _FORMS.items()}
 
 
 def ctl(
     run: RunArgument,
     words: Annotated[
-        list[str], typer.Argument(metavar="COMMAND...", help=f"{', '.join(_USAGE.values())}.")
+        list[str], typer.Argument(metavar="COMMAND...", help=f"{', '.join(USAGE.values())}.")
     ],
     as_json: JsonOption = False,
 ) -> None:
     """Operate a live run, and print the scan's verdict."""
     from ..channel.client import LiveRun
 
-    command = _parse(words)
+    command = parse_words(words, "ctl RUN ")
     if command.kind == "status":
         status = LiveRun(run).status()
         if as_json:
@@ -54,24 +42,6 @@ def ctl(
         print(f"{outcome} at {describe(verdict.time)}: {verdict.message}")
     if verdict.kind == "failure":
         raise typer.Exit(FAILED)
-
-
-def _parse(words: list[str]) -> Command:
-    kind, *given = words
-    if kind not in _FORMS:
-        raise unknown("command", kind, _FORMS)
-    if len(given) != len(_FORMS[kind]):
-        raise InputError(f"{' '.join(words)!r} is no command", f"Write: ctl RUN {_USAGE[kind]}")
-    if not given:
-        return Command(kind)
-    target = given[0] if len(given) == 2 else ""
-    if _FORMS[kind][-1] != "V":
-        return Command(kind, target, given[-1])
-    try:
-        return Command(kind, target, float(given[-1]))
-    except ValueError:
-        remedy = "Write one such as 52.5, with a point and no unit."
-        raise InputError(f"{given[-1]!r} is not a number", remedy) from None
 
 
 def _status_lines(status: dict[str, Any]) -> Iterator[str]:

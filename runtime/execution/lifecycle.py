@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AsyncExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -39,6 +39,7 @@ class RunSummary:
     tripped: bool  # whether a trip was still latched at the end
     failure: str  # what ended the run early, or spoiled its end or its record
     signals: dict[str, dict[str, float]]  # see `RunFile.error_figures`
+    alarms: list[Event] = field(default_factory=list)  # each time that one sounded
 
     @property
     def succeeded(self) -> bool:
@@ -58,12 +59,14 @@ async def execute(
     operator: Operator | None = None,
     truth: Sequence[str] = (),
     plant_events: Callable[[], Iterable[Event]] = tuple,
+    script: Iterable[tuple[float, Command]] = (),
     listen: bool = True,
     shadow: bool = False,
     resume: Callable[[], Mapping[str, Any]] | None = None,
 ) -> RunSummary:
     """Run a rig over any link and clock. Raises InputError or UnreachableError before any write.
 
+    `script` holds a rehearsal's commands, in the order of their times.
     `listen` opens the channel for `ctl`. `resume` gives an earlier run's progress as of now.
     """
     operator = operator or Operator()
@@ -121,6 +124,7 @@ async def execute(
         if resumed := options["resume"]:
             since = f"which had come to {describe(resumed['time'])}, {describe(resumed['gap'])} ago"
             runner.announce([Event(0.0, "resume", "runtime", f"from {resumed['run']}, {since}")])
+        operator.follow(script)
         if listen:
             _listen(path, runner, channel)
         try:
@@ -133,14 +137,16 @@ async def execute(
             recorder.note(scans=runner.scans, missed=runner.missed)
 
     with RunFile(path) as run:
+        told = [event for event in run.events() if event.kind in ("trip", "alarm")]
         return RunSummary(
             run=path,
             scans=runner.scans,
             missed=runner.missed,
-            trips=[event for event in run.events() if event.kind == "trip"],
+            trips=[event for event in told if event.kind == "trip"],
             tripped=scan.trip is not None,
             failure=runner.failure or recorder.failure,
             signals=run.error_figures(),
+            alarms=[event for event in told if event.kind == "alarm"],
         )
 
 

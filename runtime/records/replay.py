@@ -13,6 +13,7 @@ from typing import Any
 from ...config.errors import InputError
 from ...config.loading.document import Document
 from ...config.loading.rig_limits import plain_copy
+from ..rig.own_parts import TRUE_MODEL_KEY
 from ..rig.rig import Rig, resolve_rig
 from ..scan.scan import Scan
 from ..signals import GOOD, Command, Readings
@@ -69,7 +70,8 @@ def replay(run: str | os.PathLike[str], rig: Rig | None = None) -> Replay:
         scans = 0
         record.verify()
         try:
-            for differences in _compare(record, _rig_of(record, rig)):
+            replayed = _rig_of(record, rig)
+            for differences in _compare(record, replayed):
                 scans += not (differences and differences[0].column == MISSING)
                 for difference in differences:
                     first = first or difference
@@ -79,15 +81,17 @@ def replay(run: str | os.PathLike[str], rig: Rig | None = None) -> Replay:
             problem = f"is damaged after {scans} scans ({type(error).__name__}: {error})"
             raise InputError(problem, "Copy it again.", file=str(run)) from None
         if first:
-            _tell_what_changed(record, rig)
+            _tell_what_changed(record, replayed)
     return Replay(scans, largest.size if largest else 0.0, first, largest)
 
 
 def _rig_of(record: RunFile, named: Rig | None) -> Rig:
-    classes = named.document.classes if named else {}
+    classes = dict(named.document.classes) if named else {}
+    classes.pop(TRUE_MODEL_KEY, None)
     if named and not record.about.get("sources"):
         _log.info("The run has no class of your own, so nothing is taken from %s.", named.name)
     document = Document(str(record.path), plain_copy(record.about["rig"]), classes=classes)
+    document.table.pop("simulation", None)  # no scan sees it, and its model may be a user's file
     return resolve_rig(document, record.about["design"])
 
 
@@ -161,11 +165,11 @@ def _compare(record: RunFile, rig: Rig) -> Iterator[list[Difference]]:
         yield [Difference(due, due * rig.period, MISSING, None, due)]
 
 
-def _tell_what_changed(record: RunFile, rig: Rig | None) -> None:
+def _tell_what_changed(record: RunFile, rig: Rig) -> None:
     versions, sources = record.about.get("versions"), record.about.get("sources")
     for library in ("reactorloop", "numpy", "scipy", "casadi"):
         if isinstance(versions, dict) and versions.get(library) != (now := version(library)):
             _log.info("The run was made with %s %s, not %s.", library, versions.get(library), now)
-    for own in rig.document.classes.values() if rig and isinstance(sources, dict) else ():
+    for own in rig.document.classes.values() if isinstance(sources, dict) else ():
         if own.digest and own.digest not in dict(sources or {}).values():
             _log.info("%s is not what the run was made with.", own.file)

@@ -35,7 +35,10 @@ def rig_schema() -> Schema:
     parts: Schema = generated["$defs"]
     rig = parts.pop("RigSettings")
     parts["SimulationEvent"]["properties"]["fault"] = {"enum": list(FAULTS)}
-    parts["PlantSettings"]["properties"]["model"] = {"anyOf": [{"enum": list(PLANTS)}, _OWN_CLASS]}
+    for name in ("PlantSettings", "SimulationSettings"):
+        model = parts[name]["properties"]["model"]
+        del model["type"]
+        model["anyOf"] = [{"enum": list(PLANTS)}, _OWN_CLASS]
     parts["LoopSettings"]["properties"]["controller"] = _ref("Controller")
     parts["Controller"] = _controller()
     rig["properties"]["setpoints"]["additionalProperties"] = _setpoint()

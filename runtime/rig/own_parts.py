@@ -9,6 +9,7 @@ from ...config.loading.user_code import OBJECT, UserClass, names_a_class
 from .given_systems import controller_table, is_system, plant_matrices
 
 MODEL_KEY: Key = ("plant", "model")
+TRUE_MODEL_KEY: Key = ("simulation", "model")
 
 
 def controller_key(loop: str) -> Key:
@@ -25,8 +26,9 @@ def adopt_own_parts(document: Document) -> None:
             loop["controller"] = {"type": loop["controller"]}
         if isinstance(loop.get("controller"), dict):
             _adopt(document, controller_key(name), loop["controller"], loop.get("period"))
-    if isinstance(document.table.get("plant"), dict):
-        _adopt(document, MODEL_KEY, document.table["plant"])
+    for key in (MODEL_KEY, TRUE_MODEL_KEY):
+        if isinstance(table := document.table.get(str(key[0])), dict):
+            _adopt(document, key, table)
     with document.blamed():
         _refuse_objects(document.table, ())
 
@@ -50,7 +52,7 @@ def _adopt(document: Document, key: Key, table: dict[Any, Any], period: object =
         elif isinstance(given, str) and names_a_class(given):
             document.classes[key] = UserClass.read(given, document.origin(key).folder)
         elif is_system(given):
-            if key != MODEL_KEY:
+            if key not in (MODEL_KEY, TRUE_MODEL_KEY):
                 table.update(controller_table(given, period))
             elif isinstance(parameters := table.setdefault("parameters", {}), dict):
                 parameters.update(plant_matrices(given))

@@ -18,7 +18,7 @@ from ...plants.bundled.registry import find_plant
 from ...plants.model import Model
 from ...plants.tolerances import read_tolerances
 from ...plants.user_model import check_start, checked_model
-from . import validation
+from . import rehearsal, validation
 from .estimator_plan import plan_estimator
 from .loop_plan import LoopPlan, plan_loops
 from .own_parts import MODEL_KEY, adopt_own_parts, own_class
@@ -108,14 +108,14 @@ def resolve_rig(document: Document, design: Mapping[str, Any] | None = None) -> 
             check_start(model, own)
         with under("plant", "uncertainty"):
             tolerances = read_tolerances(model, settings.plant.uncertainty)
-        with under("simulation", "parameters"):
-            true_model = model.changed(settings.simulation.parameters)
         validation.check_signals(settings, model)
+        true_model = rehearsal.true_model_of(settings, model, document.classes)
         validation.check_loops(settings)
         with under("estimator"):
             estimator = plan_estimator(settings, model)
         validation.check_simulation(settings, true_model)
         period = validation.scan_period(settings)
+        rehearsal.check_events(settings, period)
         watchdog = validation.watchdog_time(settings, period)
         check_tags(settings, watchdog)
         profiles = {name: _profile(settings, name) for name in settings.setpoints}

@@ -20,6 +20,7 @@ from ..simulation.plant import truth_names
 from ..simulation.plc import process as plc_process
 from ..simulation.plc.program import VirtualPlc
 from ..simulation.plc.server import served
+from ..simulation.script import scripted
 from ..simulation.stalls import stalling
 from ..simulation.virtual_time import simulate_designed
 
@@ -95,6 +96,7 @@ async def hil(
             operator=operator,
             truth=truth_names(rig),
             plant_events=link.plant_events,
+            script=scripted(rig),
         )
 
 
@@ -161,4 +163,7 @@ async def serve_plc(
     async with served(plc, addresses) as listening:
         plc.start()
         ready([str(address) for address in listening])
+        if any(event.command for event in rig.settings.simulation.events):
+            advice = "a PLC gives no commands, so those among the events are left out; use `ctl`"
+            tell(Event(0.0, "warning", "plc", advice))
         await plc.run()

@@ -7,13 +7,16 @@ from dataclasses import dataclass
 from ...config.schema.events import SimulationEvent
 from ..rig.rig import Rig
 
+_PROBE_LAG = 20.0  # seconds
+
 
 @dataclass(eq=False)
 class Fault:
     kind: str
     event: SimulationEvent
     index: int  # of its sensor or actuator
-    frozen_at: float | None = None
+    began: float
+    found: float | None = None  # the sensor's value when it was first read
 
 
 class Faults:
@@ -30,27 +33,39 @@ class Faults:
             for index, name in enumerate(names)
         }
 
-    def begin(self, event: SimulationEvent) -> Fault:
-        fault = Fault(event.fault or "", event, self._indices.get(event.signal or "", -1))
+    def begin(self, event: SimulationEvent, time: float) -> Fault:
+        fault = Fault(event.fault or "", event, self._indices.get(event.signal or "", -1), time)
         getattr(self, event.strikes).append(fault)
         return fault
 
     def end(self, fault: Fault) -> None:
         getattr(self, fault.event.strikes).remove(fault)
 
+    def detach(self, time: float, values: list[float]) -> None:
+        """Change in place what the probes feel, before their noise is added."""
+        for fault in self.sensor:
+            if fault.kind == "sensor-detached":
+                if fault.found is None:
+                    fault.found = values[fault.index]
+                ambient = fault.event.size or 0.0
+                left = math.exp((fault.began - time) / (fault.event.lag or _PROBE_LAG))
+                values[fault.index] = ambient + left * (fault.found - ambient)
+
     def spoil(self, time: float, values: list[float], statuses: list[str]) -> None:
         """Change a measurement in place."""
         for fault in self.sensor:
             index, event = fault.index, fault.event
             if fault.kind == "sensor-frozen":
-                if fault.frozen_at is None:
-                    fault.frozen_at = values[index]
-                values[index] = fault.frozen_at
-            elif event.size is not None:
-                values[index] += event.size
+                if fault.found is None:
+                    fault.found = values[index]
+                values[index] = fault.found
+            elif fault.kind == "sensor-spike":
+                values[index] += event.size or 0.0
             elif event.rate is not None:
-                values[index] += event.rate * (time - event.at)
+                values[index] += event.rate * (time - fault.began)
         for fault in self.sensor:
+            if fault.kind == "sensor-coarse" and (step := fault.event.size):
+                values[fault.index] = step * round(values[fault.index] / step, 0)
             if fault.kind in ("sensor-bad", "sensor-nan"):
                 values[fault.index] = math.nan
             if fault.kind == "sensor-bad":
@@ -67,9 +82,20 @@ class Faults:
             if event.rate is not None:
                 travel = event.rate * seconds
                 positions[index] = min(max(new, old - travel), old + travel)
-            elif event.size is None or abs(commanded[index] - old) <= event.size:
+            elif fault.kind == "actuator-stuck" or (
+                fault.kind == "actuator-deadband"
+                and abs(commanded[index] - old) <= (event.size or 0.0)
+            ):
                 positions[index] = old
         return positions
+
+    def read_back(self, positions: Sequence[float]) -> list[float]:
+        """Return where the actuators seem to stand."""
+        found = list(positions)
+        for fault in self.actuator:
+            if fault.kind == "readback-biased":
+                found[fault.index] += fault.event.size or 0.0
+        return found
 
     def on_link(self, *kinds: str) -> bool:
         return any(fault.kind in kinds for fault in self.link)

@@ -63,7 +63,8 @@ class SimulatedPlant:
         ]
         self.faults = Faults(rig)
         for event in simulation.events:
-            self._environment.process(self._happen(event))
+            if event.parameters or event.fault:
+                self._environment.process(self._recur(event))
         if simulation.process_noise:
             self._environment.process(self._disturb(simulation.process_noise, rig.period, seed))
         self._due = self._environment.peek()  # kept, since asking an empty queue is slow
@@ -82,13 +83,16 @@ class SimulatedPlant:
         observer.arguments[0][:] = self._integrator.state
         observer.evaluate()
         truth = observer.result.tolist()
-        values = self._sensed(truth)
+        values, faults = self._sensed(truth), self.faults
+        if faults.sensor:
+            faults.detach(self.time, values)
         for index, gauss, deviation in self._noise:
             values[index] += gauss(0.0, deviation)
         statuses = [GOOD] * len(values)
-        if self.faults.sensor:
-            self.faults.spoil(self.time, values, statuses)
-        return Readings(values, statuses, self.actuators, truth)
+        if faults.sensor:
+            faults.spoil(self.time, values, statuses)
+        readbacks = faults.read_back(self.actuators) if faults.actuator else self.actuators
+        return Readings(values, statuses, readbacks, truth)
 
     def actuate(self, values: Sequence[float]) -> None:
         """Set every actuator now. The process feels each after its dead time."""
@@ -128,8 +132,12 @@ class SimulatedPlant:
                 raise SimulationError(f"the simulation ends at {self.time:g} s: {error}") from None
             self.time = time
 
-    def _happen(self, event: SimulationEvent) -> Process:
-        yield self._environment.timeout(event.at)
+    def _recur(self, event: SimulationEvent) -> Process:
+        for start in event.starts():
+            yield self._environment.timeout(max(start - self._environment.now, 0.0))
+            yield from self._happen(event, start)
+
+    def _happen(self, event: SimulationEvent, start: float) -> Process:
         if event.parameters:
             model = self._model = self._model.changed(event.parameters)
             self._integrator.load([], [], model.parameter_vector)
@@ -138,10 +146,10 @@ class SimulatedPlant:
             changes = ", ".join(f"{name} = {model.values[name]:g}" for name in event.parameters)
             self.tell("plant", f"now {changes}")
         if event.fault:
-            yield from self._suffer(event)
+            yield from self._suffer(event, start)
 
-    def _suffer(self, event: SimulationEvent) -> Process:
-        fault, source = self.faults.begin(event), event.signal or event.strikes
+    def _suffer(self, event: SimulationEvent, start: float) -> Process:
+        fault, source = self.faults.begin(event, start), event.signal or event.strikes
         self.tell(source, f"{fault.kind} begins")
         self._strike(fault)
         lasts = event.lasts or (self._period if FAULTS[fault.kind].brief else math.inf)

@@ -10,6 +10,7 @@ from ..rig.rig import Rig
 from .guarded_plant import GuardedPlant
 from .in_process import InProcessLink
 from .plant import truth_names
+from .script import scripted
 from .stalls import stalling
 
 Result = TypeVar("Result")
@@ -23,7 +24,7 @@ def simulate_designed(
     link = stalling(InProcessLink(plant, clock, reply_timeout(rig)), rig, clock)
     options |= {"about": {"command": "sim", "seed": seed}, "auto": auto, "duration": duration}
     options |= {"out": out, "truth": truth_names(rig), "plant_events": lambda: plant.events}
-    return without_waiting(execute(rig, link, clock, **options))
+    return without_waiting(execute(rig, link, clock, script=scripted(rig), **options))
 
 
 def without_waiting(run: Coroutine[Any, Any, Result]) -> Result:

@@ -78,7 +78,7 @@ class _Trial:
 
     async def run(self, folder: Path) -> None:
         case = self._case
-        length = case.episode if self._rig.model.batch else case.duration
+        length = case.episode if self._rig.true_model.batch else case.duration
         # Drawn and not counted up, or the soaks of seeds 0 and 1 would share their batches.
         seeds = random.Random(f"{case.seed}:batches")
         try:

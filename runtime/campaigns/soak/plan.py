@@ -10,12 +10,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ....config.schema.events import FAULTS
-from ....plants.tolerances import read_tolerances
 from ...links.plc import reply_timeout
 from ...rig.rig import Rig
 from ...signals import Command
+from ..sweeps.cases import true_tolerances
 
 PARAMETER_CHANGE = "parameter-change"
+DRAWN = [k for k in FAULTS if k not in ("sensor-detached", "sensor-coarse", "readback-biased")]
 JUDGED_SHARE = 0.1  # of an episode: its end, by which control must have recovered
 _PUSHED_SHARE = 0.25  # of the episodes: those that hold a setpoint far out, to saturate the loop
 _BURST_SHARE, _BATCH_BURST_SHARE, _SHORT_BURST_SHARE = 0.3, 0.6, 0.85
@@ -72,12 +73,12 @@ class _Drawer:
         self.plan = Plan()
         self._rig = rig
         self._random = random.Random(f"{seed}:soak")
-        self._tolerances = read_tolerances(rig.model, rig.settings.plant.uncertainty)
-        self._kinds = self._dealt([*FAULTS, *[PARAMETER_CHANGE] * bool(self._tolerances)])
+        self._tolerances = true_tolerances(rig)
+        self._kinds = self._dealt([*DRAWN, *[PARAMETER_CHANGE] * bool(self._tolerances)])
         self._controlled = controlled(rig)
 
     def episode(self, start: float, length: float, faults: int) -> None:
-        calm = start + length * (_BATCH_BURST_SHARE if self._rig.model.batch else _BURST_SHARE)
+        calm = start + length * (_BATCH_BURST_SHARE if self._rig.true_model.batch else _BURST_SHARE)
         end = start + length
         if self._controlled and self._random.random() < _PUSHED_SHARE:
             push = start + (calm - start) / 4
@@ -152,7 +153,7 @@ class _Drawer:
         if action == "setpoint" and self._controlled:
             sensor = draw.choice(self._controlled)
             self._set(at, sensor, self._usual(sensor))
-            if rig.model.batch:
+            if rig.true_model.batch:
                 script.append((until, Command("recipe", value="resume")))
         elif action == "manual" and rig.loops:
             name, loop = draw.choice(list(rig.settings.loops.items()))
@@ -175,7 +176,7 @@ class _Drawer:
 
     def _settle(self, at: float) -> None:
         self.plan.script.append((at, Command("recipe", value="resume")))
-        for sensor in () if self._rig.model.batch else self._controlled:
+        for sensor in () if self._rig.true_model.batch else self._controlled:
             self._set(at, sensor, self._usual(sensor))
 
     def _usual(self, sensor: str) -> float:

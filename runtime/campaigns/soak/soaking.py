@@ -108,7 +108,7 @@ def _episode_length(rig: Rig, episode: float | str | None) -> float:
         except InputError as error:
             raise InputError(error.problem, error.remedy, ("--episode",)) from None
     elif usual := rig.settings.simulation.duration:
-        length = usual if rig.model.batch else 2 * usual
+        length = usual if rig.true_model.batch else 2 * usual
     else:
         with rig.document.blamed():
             problem = "a soak test needs to know how long the loop takes to settle"

@@ -1,5 +1,6 @@
 """Runs one controller against many plants within the rig's uncertainty."""
 
+import logging
 import statistics
 from collections import defaultdict
 from collections.abc import Callable
@@ -14,6 +15,8 @@ from ...signals import Event
 from ..campaign import run_cases
 from .cases import as_overrides, command_for, corners, latin_hypercube, parameter_ranges
 from .trial import Trial, read_outline, run_trial
+
+_log = logging.getLogger("reactorloop")
 
 
 @dataclass(frozen=True)
@@ -111,6 +114,8 @@ def sweep(
     """
     seconds = simulated_duration(rig, duration)
     ranges = parameter_ranges(rig)
+    if lacking := [n for n in rig.settings.plant.uncertainty if n not in rig.true_model.values]:
+        _log.warning("Not swept, since simulation.model lacks them: %s.", ", ".join(lacking))
     drawn = corners(ranges) if samples is None else latin_hypercube(ranges, samples, seed)
     plants = [{name: rig.model.values[name] for name in ranges}, *drawn]
     trials = [Trial(parameters, seconds, seed) for parameters in plants]

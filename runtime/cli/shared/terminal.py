@@ -22,6 +22,7 @@ from .common import FAILED, print_json
 
 _REFRESH = 0.2  # seconds
 _LOG_LINE_EVERY = 5.0  # seconds at first, where the output is no terminal; it doubles up to 10 min
+_MOST_ALARMS = 5  # in the summary
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
@@ -52,6 +53,10 @@ def finish(rig: Rig, summary: RunSummary, as_json: bool) -> None:
             unit = f" {rig.sensors[name].unit}".rstrip()
             largest, rms, iae = (f"{figures[key]:.3g}{unit}" for key in ("max_error", "rms", "iae"))
             print(f"  {name}: largest error {largest}, RMS {rms}, IAE {iae} s")
+        for alarm in summary.alarms[:_MOST_ALARMS]:
+            print(f"  ALARM at {describe(alarm.time)}: {alarm.message}")
+        if (more := len(summary.alarms) - _MOST_ALARMS) > 0:
+            print(f"  ... and {more} more; `report` lists the alarms")
         for trip in summary.trips:
             print(f"  TRIP at {describe(trip.time)}: {trip.message}")
         if summary.failure:

@@ -67,7 +67,9 @@ class VirtualPlc:
         if self._failure:
             raise self._failure
         if (actuator := self._actuators.get(name.removesuffix(READBACK))) is not None:
-            return self.plant.actuators[actuator]
+            plant = self.plant
+            seen = plant.faults.read_back(plant.actuators) if name.endswith(READBACK) else None
+            return (seen or plant.actuators)[actuator]
         if name in (HEARTBEAT, ECHO):
             return self.plant.heartbeat
         if name == PLC_HEARTBEAT:

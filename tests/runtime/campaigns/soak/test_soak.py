@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from own_files import MODEL, own_rig
 
-from reactorloop.config.schema.events import FAULTS
 from reactorloop.runtime import RunFile, load_rig, soak
+from reactorloop.runtime.campaigns.soak.plan import DRAWN
 from reactorloop.runtime.scan.scan import Scan
 from support import cli, simulated
 
@@ -23,7 +23,7 @@ SLOW = {"loops.temperature.period": 10, "safety.hold_for": 20, "actuators.heater
 def test_a_bundled_rig_meets_every_kind_of_fault_and_mostly_controls(name, duration, faults):
     summary = soak(load_rig(name), duration=duration, faults=faults, seed=1)
     assert summary.violations == []
-    assert set(summary.faults) == {*FAULTS, "parameter-change"}
+    assert set(summary.faults) == {*DRAWN, "parameter-change"}
     assert summary.share_in_auto > 0.8 and summary.share_tripped > 0
     assert summary.checks["recovery"] and summary.checks["bumpless"]
 
