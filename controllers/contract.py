@@ -15,6 +15,7 @@ from ..plants.model import Model
 from .discretization import StateSpace
 
 _LONGEST_DELAY = 500  # periods; the check of the sampled loop takes a state for each
+BRIEF_PAUSE = 30  # periods
 
 Vector = Sequence[float]
 
@@ -88,6 +89,10 @@ class Controller(ABC):
 
     Every period ends with `advance` if it began with `demand`, and otherwise with `coast`.
     """
+
+    # Periods out of auto after which it goes on without a `start`, if nobody has moved its outputs.
+    # A trip counts as infinitely many. A law without an integral keeps its bias for ever.
+    remembers_for: float = BRIEF_PAUSE
 
     @abstractmethod
     def start(self, known: Known, applied: Vector) -> None:

@@ -80,10 +80,15 @@ class Override:
         self._on_the_way: deque[float] = deque(maxlen=turns + 1)
         self._coming = 0.0  # what the inputs on their way will add to the variable
         self._value = self._drift = self._arrived = 0.0
-        self._tracking = self._observed = False
+        self._tracking = False
 
     def limit(self, demand: float, reading: float, applied: float) -> float:
-        """Return `demand`, or the nearest value that keeps the bounds."""
+        """Take in this period's reading, and return the `nearest` value to `demand`."""
+        self.observe(reading, applied)
+        return self.nearest(demand)
+
+    def observe(self, reading: float, applied: float) -> None:
+        """At most once in a period. Without it, the prediction stands in for the reading."""
         self._ensure_history(applied)
         if not self._tracking:
             self._value = reading
@@ -91,8 +96,16 @@ class Override:
         surprise = reading - self._value
         self._value += self._value_gain * surprise
         self._drift += self._drift_gain * surprise
-        self._observed = True
+        self._tracking = True
 
+    def forget(self) -> None:
+        """Start afresh from the next reading."""
+        self._tracking = False
+
+    def nearest(self, demand: float) -> float:
+        """Return `demand`, or the nearest value that keeps the bounds."""
+        if not self._tracking:
+            return demand
         ahead = self._carry * self._value + self._coming + self._drift_ahead * self._drift
         holding = (1 - self._pole) * ahead - self._drift
         low, high = sorted(
@@ -108,7 +121,6 @@ class Override:
         arrived = self._arrived = (self._on_the_way[0] + lag * self._arrived) / (1 + lag)
         self._coming = self._pole * self._coming + self._gain * (applied - self._carry * arrived)
         self._value = self._pole * self._value + self._gain * arrived + self._drift
-        self._tracking, self._observed = self._observed, False
 
     def _ensure_history(self, applied: float) -> None:
         if not self._on_the_way:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from ...plants.equations import Compiled
 from ..clamping import clamp
 from ..contract import Controller, Known, Vector
+from ..takeover import is_untouched
 from .normal_form import NormalForm
 
 _FAR = 100  # spans beyond its range, at which a demand near a singularity is cut off
@@ -41,9 +42,11 @@ class LinearizingLaw(Controller):
         self._share = -math.expm1(-period / smoothing)
         self._position, self._is_affine = form.position, form.is_affine
         self._low, self._high = form.range
+        self._left: Vector = ()
 
     def start(self, known: Known, applied: Vector) -> None:
-        self._outer.start(known, [0.0])
+        if not is_untouched(self._left, applied):
+            self._outer.start(known, [0.0])
         self._smooth_slope: float | None = None
 
     def demand(self, known: Known) -> Vector:
@@ -71,13 +74,11 @@ class LinearizingLaw(Controller):
         return [self._demand]
 
     def advance(self, applied: Vector) -> None:
+        self._left = applied
         if applied[0] == self._demand and not self._is_singular:
             self._outer.advance(self._correction)
         elif math.isfinite(reached := self._reached(applied[0])):
             self._outer.advance([reached - self._feedforward])
-
-    def coast(self, applied: Vector) -> None:
-        self._smooth_slope = None
 
     def _reached(self, input: float) -> float:
         self._model.arguments[1][self._position] = input

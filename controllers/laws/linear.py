@@ -1,5 +1,6 @@
 """A linear controller that the rig gives as a transfer function or in state space."""
 
+import math
 from typing import Literal, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..state_space import StateSpaceController, anti_windup_gain
 
 _POLYNOMIALS = ("numerator", "denominator")
 _MATRICES = ("A", "B", "C", "D")
+_INTEGRATES = 1e-6  # a sampled pole this near to 1
 
 
 class LinearSettings(ControllerSettings):
@@ -43,10 +45,13 @@ class LinearSettings(ControllerSettings):
         spans = [high - low for low, high in loop.ranges]
         periods = self.tracking_time and self.tracking_time / loop.period
         try:
-            return StateSpaceController(system, anti_windup_gain(system, spans, periods))
+            law = StateSpaceController(system, anti_windup_gain(system, spans, periods))
         except ValueError as error:
             remedy = "Cancel the common factors, or remove the unused states."
             raise InputError(f"anti-windup is impossible: {error}", remedy) from None
+        if not (abs(np.linalg.eigvals(system.A) - 1) < _INTEGRATES).any():
+            law.remembers_for = math.inf
+        return law
 
     def _given(self, loop: LoopContext) -> StateSpace:
         if self.numerator and self.denominator:

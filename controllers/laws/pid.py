@@ -51,6 +51,9 @@ class Pid(Controller):
         self._derivative_gain = settings.gain * settings.derivative_time / (filter_time + period)
         self._watched: float | None = None
         self._derivative = 0.0
+        self._gap = 0  # periods without a demand
+        if not self._reset:
+            self.remembers_for = math.inf
 
     def linear_form(self) -> StateSpace:
         # Pole and residue of the integral and of the derivative, where they are in use.
@@ -64,16 +67,19 @@ class Pid(Controller):
     def start(self, known: Known, applied: Vector) -> None:
         # At rest the setpoint equals the reading, so the present error stays out of the integral.
         self._integral = applied[0] - self._gain * (self._b - 1) * known.readings[0]
-        self.coast(applied)
+        self._watched, self._derivative = None, 0.0
 
     def demand(self, known: Known) -> Vector:
         setpoint, reading = known.setpoints[0], known.readings[0]
         self._error = setpoint - reading
         watched = self._c * setpoint - reading
         if self._watched is not None:
-            change = watched - self._watched
-            self._derivative = self._memory * self._derivative + self._derivative_gain * change
-        self._watched = watched
+            change, memory = watched - self._watched, self._memory
+            if self._gap:  # spread evenly, since all of it at once would kick
+                memory **= self._gap + 1
+                change *= (1 - memory) / (1 - self._memory) / (self._gap + 1)
+            self._derivative = memory * self._derivative + self._derivative_gain * change
+        self._watched, self._gap = watched, 0
         proportional = self._gain * (self._b * setpoint - reading)
         self._demand = proportional + self._integral + self._derivative
         return [self._demand]
@@ -84,6 +90,4 @@ class Pid(Controller):
         self._integral += self._reset * self._gain * self._error + min(self._reset, 1.0) * cut
 
     def coast(self, applied: Vector) -> None:
-        # A difference across a gap would kick.
-        self._watched = None
-        self._derivative = 0.0
+        self._gap += 1

@@ -78,6 +78,8 @@ def _arguments(law: type, given: dict[str, Any]) -> dict[str, Any]:
 class _Guarded(Controller):
     """Keeps the loop's own lists from the user's code, and finds the line of whatever it raises."""
 
+    remembers_for = -1  # its `start` is called at each change into auto
+
     def __init__(self, law: Any, width: int) -> None:
         self._law, self._width = law, width
 

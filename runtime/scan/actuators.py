@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 from ...config.schema.rig import ActuatorSettings
 
+_FOLLOW_SHARE = 0.05  # of an actuator's range, where the rig gives no `follow_within`
+
 
 class Actuators:
     """Moves the outputs towards their `demands`, and keeps track of what the plant really got."""
@@ -19,8 +21,16 @@ class Actuators:
             max(step, 2.0**-23 * max(map(abs, actuator.range)))
             for actuator, step in zip(settings, resolutions or [0.0] * len(settings), strict=True)
         ]
+        # How far a read-back may be from the write, as by its calibration, and still follow it.
+        self.follow_within = [
+            max(a.follow_within or _FOLLOW_SHARE * (a.range[1] - a.range[0]), step)
+            for a, step in zip(settings, self.resolutions, strict=True)
+        ]
         self.written = list(self.safe)  # the last acknowledged write
         self.demands = list(self.safe)
+        self._sent: list[float] = []  # the latest move, whatever became of it
+        self._lost_moves = 0  # in a row
+        self._holding = False
 
     def take_over(self, readbacks: Sequence[float]) -> None:
         """Begin where the actuators stand, or at the safe value where that is unknown or absurd."""
@@ -31,12 +41,14 @@ class Actuators:
         self.demands = list(self.written)
 
     def applied(self, readbacks: Sequence[float]) -> list[float]:
-        """Return the read-backs, or the last write where they are missing or only round it."""
+        """Return the read-backs, or the last write where they are missing or follow it."""
         if readbacks == self.written:
             return self.written
         return [
-            found if step < abs(found - written) < math.inf else written
-            for found, written, step in zip(readbacks, self.written, self.resolutions, strict=True)
+            found if near < abs(found - written) < math.inf else written
+            for found, written, near in zip(
+                readbacks, self.written, self.follow_within, strict=True
+            )
         ]
 
     def adopt(self, readbacks: Sequence[float]) -> None:
@@ -53,13 +65,26 @@ class Actuators:
     def limit(self, tripped: bool, unsure: bool) -> list[float]:
         """Return the demands within range, and within one scan's travel of the last write."""
         if tripped:
-            self.demands = self.safe[:]
+            self.demands, self._sent = self.safe[:], []
             return self.safe
         if unsure:
-            return self.written[:]
+            return self._held()
+        if not self._holding:
+            self._lost_moves = 0
+        self._holding = False
         outputs = self.demands[:]
         for index, (low, high, travel) in enumerate(self._limits):
             value, last = outputs[index], self.written[index]
             if not (low <= value <= high and -travel <= value - last <= travel):
                 outputs[index] = min(max(value, low, last - travel), high, last + travel)
+        self._sent = outputs
         return outputs
+
+    def drop_lost_move(self) -> None:
+        self._sent = []
+
+    def _held(self) -> list[float]:
+        """Return the last write, or repeat a lost move, so that no pattern loses them all."""
+        self._lost_moves += not self._holding
+        self._holding = True
+        return (self._sent if self._sent and self._lost_moves > 1 else self.written)[:]

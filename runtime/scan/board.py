@@ -26,6 +26,7 @@ class Board:
     ) -> None:
         self.rig, self.watchdog, self.shadow = rig, watchdog or rig.watchdog, shadow
         self.time = self.now = 0.0  # when the scan was due, and the clock after its read
+        self.elapsed = 0.0  # since the scan before
         self.events: list[Event] = []  # of this scan
         self.alarms = Alarms(self.tell)
         self.trip: Event | None = None  # the first cause, latched

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable
 from ...config.errors import unknown
 from ..signals import Command, Event
 from .controls import Controls
+from .loop import Loop
+from .outlets import CascadeOutlet
 
 
 class Refusal(Exception):
@@ -31,14 +33,16 @@ def obey(command: Command, controls: Controls) -> Event:
     return board.tell("command", "operator", words + (caution or ""))
 
 
-def _mode(command: Command, controls: Controls) -> None:
+def _mode(command: Command, controls: Controls) -> str | None:
     loop = controls.loops[_position("loop", command.target, controls.rig.loops)]
     _position("mode", str(command.value), ("auto", "manual"))
     _refuse_during_a_trip(controls)
     if command.value == "auto":
         controls.automate(loop)
-    else:
-        loop.switch("manual")
+        return _unless_in_auto(loop, f"{loop.name} waits")
+    loop.switch("manual")
+    outer = [o.name for o, outlet in controls.cascades if outlet.inner is loop and o.mode == "auto"]
+    return f"; {outer[0]} waits until {loop.name} is in auto" if outer else None
 
 
 def _setpoint(command: Command, controls: Controls) -> str | None:
@@ -50,6 +54,7 @@ def _setpoint(command: Command, controls: Controls) -> str | None:
             if outer.mode != "manual" or outlet.inner.mode != "auto":
                 raise Refusal(f"put {outer.name} in manual and {outlet.inner.name} in auto first")
             outlet.put([value])
+            outlet.moved = True
             break
     else:
         if sensor not in controls.board.setpoints:
@@ -58,10 +63,14 @@ def _setpoint(command: Command, controls: Controls) -> str | None:
     # Not refused: it is how an engineer proves a trip.
     if not limits.trip_below < value < limits.trip_above:
         return f"; the plant will trip if {command.target} gets there"
-    return None
+    if not limits.keep_above <= value <= limits.keep_below:
+        kept = min(max(value, limits.keep_above), limits.keep_below)
+        return f"; {command.target} is kept from going beyond {kept:g}"
+    measuring = [loop for loop in controls.loops if sensor in loop.sensors]
+    return _unless_in_auto(measuring[0], "it has no effect") if measuring else None
 
 
-def _output(command: Command, controls: Controls) -> None:
+def _output(command: Command, controls: Controls) -> str | None:
     actuator = _position("actuator", command.target, controls.rig.actuators)
     _refuse_during_a_trip(controls)
     for loop in controls.loops:
@@ -70,13 +79,18 @@ def _output(command: Command, controls: Controls) -> None:
     allowed = controls.rig.actuators[command.target].range
     controls.board.actuators.demands[actuator] = _within(command.value, allowed)
     controls.tests.end([actuator], "the operator has set the output")
+    return "; a shadow run writes nothing" if controls.board.shadow else None
 
 
-def _recipe(command: Command, controls: Controls) -> None:
+def _recipe(command: Command, controls: Controls) -> str | None:
     setpoints = controls.board.setpoints
     actions = {"hold": setpoints.hold, "resume": setpoints.resume}
     _position("action", str(command.value), actions)
     actions[str(command.value)]()
+    stopped = [name for name, one in setpoints.states().items() if one["state"] == "stopped"]
+    if stopped:
+        return f"; the profile of {' and '.join(stopped)} stands until its loop is in auto"
+    return None
 
 
 def _reset(command: Command, controls: Controls) -> None:
@@ -97,11 +111,22 @@ def _acknowledge(command: Command, controls: Controls) -> None:
 def _safe(command: Command, controls: Controls) -> None:
     if controls.board.shadow:
         raise Refusal("a shadow run writes nothing, so it cannot make the plant safe")
-    controls.latch("operator", "the operator sent the plant safe")
+    if not controls.board.trip:
+        controls.latch("operator", "the operator sent the plant safe")
 
 
 def _stop(command: Command, controls: Controls) -> None:
     """Ending the run is the runner's job. It records this, and a replay passes it on."""
+
+
+def _unless_in_auto(loop: Loop, outcome: str) -> str | None:
+    """Return a caution that names the loops between `loop` and its actuators that are not."""
+    chain = [loop]
+    while isinstance(outlet := chain[-1].outlet, CascadeOutlet):
+        chain.append(outlet.inner)
+    idle = [one.name for one in chain if one.mode != "auto"]
+    verb = "is" if len(idle) == 1 else "are"
+    return f"; {outcome} until {' and '.join(idle)} {verb} in auto" if idle else None
 
 
 def _refuse_during_a_trip(controls: Controls) -> None:

@@ -1,9 +1,16 @@
 """What a command can reach: the board, the loops, the step tests, and the trip's latch."""
 
+import re
+from dataclasses import replace
+
 from .board import Board
 from .loop import Loop
 from .outlets import link_cascades
 from .recipe.step_tests import StepTests
+
+# A cause's figures and details change while it stands.
+_DETAILS = re.compile(r"[:;].*|-?\b\d[\d.]*(e[-+]?\d+)?")
+_GONE_AFTER = 30.0  # seconds; a cause that is back sooner is the same one, with noise
 
 
 class Controls:
@@ -12,6 +19,7 @@ class Controls:
         self.loops = [Loop(name, board.rig, board) for name in board.rig.loops]
         self.cascades = link_cascades(self.loops)
         self.tests = StepTests(board.rig, board.tell)
+        self._causes: dict[tuple[str, str], float] = {}  # when each last stood, in this trip
 
     def begin(self, auto: bool) -> None:
         """Start the profiles that no loop will start, and in `auto` each loop not under test."""
@@ -27,9 +35,13 @@ class Controls:
         self.board.setpoints.start(loop.sensors)
 
     def latch(self, source: str, message: str) -> None:
-        """Trip, unless an earlier cause is latched."""
-        board = self.board
-        if not board.trip:
+        """Trip. If an earlier cause is latched, a new one sounds, and is listed beside it."""
+        board, cause = self.board, (source, _DETAILS.sub("", message))
+        last, self._causes[cause] = self._causes.get(cause), board.time
+        if board.trip:
+            if last is None or board.time - last > _GONE_AFTER + board.elapsed:
+                board.alarms.add(replace(board.tell("alarm", source, message), kind="trip"))
+        else:
             board.trip = board.tell("trip", source, message)
             board.alarms.add(board.trip)
             board.setpoints.stop()
@@ -40,6 +52,7 @@ class Controls:
     def unlatch(self) -> None:
         """Leave the trip for manual, with the outputs at their safe values."""
         self.board.trip = None
+        self._causes.clear()
         self.board.alarms.drop_trip()
         for loop in self.loops:
             loop.switch("manual")

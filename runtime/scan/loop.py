@@ -4,16 +4,14 @@ import math
 from collections.abc import Sequence
 
 from ...config.loading.user_code import UserCodeError
-from ...controllers.contract import Known
-from ...controllers.override import Override
-from ..rig.loop_plan import OverridePlan
+from ...controllers.contract import BRIEF_PAUSE, Known
 from ..rig.rig import Rig
 from ..signals import GOOD, Mode, picker
 from .board import Board
+from .keeper import Keeper
 from .outlets import CascadeOutlet, make_outlet
 
 _BRIDGE_TURNS = 5  # over which the offset between the output and a new demand fades
-_RELEASE_TURNS = 20  # without acting, before an override is reported as over; noise would chatter
 
 
 class Loop:
@@ -27,17 +25,19 @@ class Loop:
         self.outlet = make_outlet(plan, board, [a.signal for a in rig.actuators.values()])
         self.mode: Mode = "manual"
         self.cause = ""
+        self.waits_for = ""  # what has failed, and so has kept it from its latest scan
         self._board = board
         self._controller = rig.build_controller(name)
         self._wants_estimates = plan.controller.needs_estimates or bool(plan.context.estimated)
-        self._overrides = [_Keeper(kept, plan.context.period, board) for kept in plan.overrides]
+        self._overrides = [Keeper(kept, plan.context.period, board) for kept in plan.overrides]
         self._watched = [*plan.sensors, *(kept.sensor for kept in plan.overrides)]
         self._own = picker(plan.sensors)
         self._width = len(plan.context.inputs)
         self._scans = plan.scans
         self._period_so_far: list[list[float]] = []
         self._due = True
-        self._started = False
+        self._away: float | None = math.inf  # periods for which it has been out of control
+        self._entering = False  # the bridge follows a change of mode, and not a blip
         self._demanded = False  # in the period that is running
         self._demand: Sequence[float] | None = None  # the controller's latest, unless it is held
         self._bridge_turns = _BRIDGE_TURNS
@@ -51,11 +51,22 @@ class Loop:
             return None
         return self.outlet.inner.acts_through if isinstance(self.outlet, CascadeOutlet) else self
 
+    @property
+    def pauses(self) -> bool:
+        """Whether it will go on as it was, after a mere moment out of control."""
+        return self._remembers(min(self._controller.remembers_for, BRIEF_PAUSE))
+
     def switch(self, mode: Mode) -> None:
         if mode != self.mode:
+            self.outlet.note_mode(self.mode, mode)
             self.mode = mode
-            self._started = False
+            self._away = math.inf if mode == "safe" else self._away or 0
             self.hold()
+
+    def wait(self, culprit: str) -> None:
+        """Hold through a failure. What the controller has learnt stays."""
+        self.waits_for, self._entering = culprit, False
+        self.hold()
 
     def hold(self) -> None:
         """Keep the outputs where they are, and take up control from there without a bump."""
@@ -70,6 +81,8 @@ class Loop:
     def elapse(self, applied: list[float]) -> None:
         """Let one scan period pass, with all actuators at `applied`."""
         got = self.outlet.got(applied)
+        for keeper in self._overrides:
+            keeper.observe(got)
         if self._scans > 1:
             self._period_so_far.append(got)
             if len(self._period_so_far) < self._scans:
@@ -84,48 +97,71 @@ class Loop:
         except Exception as error:
             self._fail(error)
         for keeper in self._overrides:
-            keeper.override.advance(got[keeper.plan.position])
+            keeper.advance(got)
+        if self._away is not None:
+            self._away += 1
         self._due, self._demanded = True, False
 
     def control(self) -> None:
         """In auto: hold through a bad reading, or set new demands if it is this loop's turn."""
         board, outlet = self._board, self.outlet
-        for index in self._watched:
-            if board.qualities[index] != GOOD:
-                self.hold()
-                return
-        if not outlet.open:
-            self._started = False
+        if not outlet.engaged:
+            self._away = self._away or 0
             self.hold()
-        elif self._due:
-            self._due = False
-            try:
-                values = outlet.values_for(self._constrained_demand())
-                # The controller's own demand has been checked already.
-                if values is not self._demand and not math.isfinite(sum(values)):
-                    raise _BadDemand(f"its demand was split into {list(values)}")
-            except Exception as error:
-                self._fail(error)
-                return
-            self._demanded = True
-            outlet.put(self._bridge(values) if self._bridge_turns else values)
+            return
+        try:
+            for index in self._watched:
+                if board.qualities[index] != GOOD:
+                    self._keep_bounds_without(list(board.rig.sensors)[index])
+                    return
+            if outlet.waits_for:
+                self._keep_bounds_without(outlet.waits_for)
+            elif self._due:
+                self._due = False
+                values = self._values_for(self._constrained_demand())
+                self._demanded = True
+                outlet.put(self._bridge(values) if self._bridge_turns else values)
+        except Exception as error:
+            self._fail(error)
+
+    def _keep_bounds_without(self, sensor: str) -> None:
+        """An override may still move an output that is held."""
+        self.wait(sensor)
+        if self._overrides and self._away is None:
+            demand = self.outlet.holding()
+            standing = self.outlet.got(self._board.actuators.written)
+            if sum(keeper.clip(demand, standing) for keeper in self._overrides):
+                self.outlet.put(self._values_for(demand))
+
+    def _values_for(self, demand: Sequence[float]) -> Sequence[float]:
+        values = self.outlet.values_for(demand)
+        # The controller's own demand has been checked already.
+        if values is not self._demand and not math.isfinite(sum(values)):
+            raise _BadDemand(f"its demand was split into {list(values)}")
+        return values
+
+    def _remembers(self, periods: float) -> bool:
+        return not self.outlet.moved and (self._away or 0) <= periods
 
     def _constrained_demand(self) -> Sequence[float]:
         board, own = self._board, self._own
         known = Known(own(board.setpoints.values), own(board.setpoints.slopes), own(board.readings))
         if self._wants_estimates:
             known.estimates, known.inputs = self.outlet.model_view()
-            known.parameters = list(board.parameters)
-        if not self._started:
-            self._controller.start(known, self.outlet.got(board.actuators.written))
-            self._started, self._bridging = True, False
+        if self._away is not None:
+            if not self._remembers(self._controller.remembers_for):
+                self._controller.start(known, self.outlet.got(board.actuators.written))
+            self._away, self._entering = None, True
+            self._bridging = self.outlet.moved = False
         demand = self._demand = self._controller.demand(known)
         if len(demand) != self._width or not math.isfinite(sum(demand)):
             raise _BadDemand(f"it demanded {list(demand)}")
         if self._overrides:
             demand, standing = list(demand), self.outlet.got(board.actuators.written)
             for keeper in self._overrides:
-                keeper.constrain(demand, standing)
+                # A bound has waited long enough for a blip, and does not wait for its bridge too.
+                if keeper.constrain(demand, standing) and not self._entering:
+                    self._bridge_turns, self._bridging = 0, False
         return demand
 
     def _bridge(self, values: Sequence[float]) -> list[float]:
@@ -152,32 +188,6 @@ class Loop:
 
 class _BadDemand(Exception):
     """The controller has finished its turn, with nothing that could be written."""
-
-
-class _Keeper:
-    """An override in its loop. It tells the operator when it takes over and hands back."""
-
-    def __init__(self, plan: OverridePlan, period: float, board: Board) -> None:
-        self.plan = plan
-        self.override = Override(plan.response, plan.bounds, period, plan.time)
-        self._board = board
-        self._idle_turns = _RELEASE_TURNS
-
-    def constrain(self, demand: list[float], standing: Sequence[float]) -> None:
-        plan, tell = self.plan, self._board.tell
-        wanted, (low, high) = demand[plan.position], plan.range
-        reading = self._board.readings[plan.sensor]
-        allowed = demand[plan.position] = self.override.limit(
-            wanted, reading, standing[plan.position]
-        )
-        if min(max(allowed, low), high) != min(max(wanted, low), high):
-            if self._idle_turns >= _RELEASE_TURNS:
-                tell("override", plan.name, f"the output is limited to keep {plan.name} in bounds")
-            self._idle_turns = 0
-        else:
-            self._idle_turns += 1
-            if self._idle_turns == _RELEASE_TURNS:
-                tell("override", plan.name, "the controller has the output again")
 
 
 def _mean(values: Sequence[float]) -> float:

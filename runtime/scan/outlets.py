@@ -13,7 +13,7 @@ import casadi
 from ...plants.equations import Compiled
 from ...plants.views import Cascaded, Combined
 from ..rig.loop_plan import LoopPlan
-from ..signals import GOOD, picker
+from ..signals import GOOD, Mode, picker
 from .board import Board
 
 if TYPE_CHECKING:
@@ -27,7 +27,21 @@ class Outlet:
         self._board = board
         self._actuators = plan.actuators
         self._own = picker(plan.actuators)
-        self.open = True  # whether a demand would have any effect
+        self.engaged = True  # whether every loop on the way to the actuators is in auto
+        self.waits_for = ""  # the sensor on that way whose reading is bad
+        self.moved = True  # by someone else, since the controller last had it
+        self._left: list[float] = []
+
+    def note_mode(self, old: Mode, new: Mode) -> None:
+        self._board.actuators.drop_lost_move()
+        if old == "manual":
+            self.moved |= self.standing() != self._left
+        elif new == "manual":
+            self._left = self.standing()
+
+    def holding(self) -> list[float]:
+        """Return what stands now, in the controller's terms."""
+        return self.got(self._board.actuators.written)
 
     def standing(self) -> list[float]:
         """Return the values that stand now."""
@@ -111,15 +125,31 @@ class CascadeOutlet(Outlet):
         self._states = [i for i, name in enumerate(view.base.states) if name in view.states]
         self._reading = min(max(view.start_input[-1], self._low), self._high)
         self._has_reading = False
+        self._name = list(board.rig.sensors)[sensor]
+
+    def note_mode(self, old: Mode, new: Mode) -> None:
+        """A setpoint that follows its reading has not been moved."""
+
+    def holding(self) -> list[float]:
+        return self.standing()
 
     def follow(self) -> None:
         """Keep the setpoint at the reading while the inner loop is out of auto."""
         good = self._board.qualities[self.sensor] == GOOD
-        self.open = good and self.inner.mode == "auto" and self.inner.outlet.open
+        inner = self.inner
+        self.engaged = inner.mode == "auto" and inner.outlet.engaged
+        self.waits_for = inner.outlet.waits_for if good else self._name
         if good:
             self._reading = self._board.readings[self.sensor]
-        if self.inner.mode != "auto" or not self._has_reading:
+        if inner.mode != "auto" or not self._has_reading:
+            self._left = self._left or self.standing()
             self.put([self._reading])
+        elif self._left:
+            # An inner controller that goes on as it was needs the setpoint that it had.
+            if inner.pauses and math.isfinite(self._left[0]):
+                self.put(self._left)
+            self.moved |= inner.outlet.moved
+            self._left = []
         self._has_reading |= good
 
     def standing(self) -> list[float]:

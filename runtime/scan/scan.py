@@ -30,18 +30,19 @@ class Scan:
         resume: Mapping[str, Any] | None = None,
     ) -> None:
         self.rig, self.shadow, self._start_in_auto = rig, shadow, auto
-        self.sensors = [Sensor(sensor) for sensor in rig.sensors.values()]
         board = self.board = Board(rig, resolutions, watchdog, shadow)
         self.actuators, self.setpoints, self.alarms = board.actuators, board.setpoints, board.alarms
         if resume:
             board.restore(resume)
         self.controls = Controls(board)
         self.loops = self.controls.loops
+        self.sensors = [Sensor(name, board, self.loops) for name in rig.sensors]
         if resume:
             self.controls.tests.running.clear()
         self._looks = [watch.look for make in WATCHES for watch in make(board, self.loops)]
         self.verdicts: list[Event] = []  # on the latest commands, one for each
         self._tick, self._heartbeat = -1, 1
+        self._causes: list[tuple[str, str]] = []  # of a trip, that stand in this scan
 
     def step(
         self, tick: int, now: float, readings: Readings, commands: Sequence[Command] = ()
@@ -91,7 +92,8 @@ class Scan:
 
     def _know(self, tick: int, now: float, readings: Readings) -> None:
         board = self.board
-        time = board.time = scan_time(tick, self.rig.period)
+        time = scan_time(tick, self.rig.period)
+        board.time, board.elapsed = time, time - board.time
         board.now, board.read = now, readings
         if self.shadow:
             self.actuators.adopt(readings.readbacks)
@@ -121,11 +123,13 @@ class Scan:
     def _watch(self) -> None:
         board = self.board
         board.cause = None
+        self._causes = []
         for look in self._looks:
             if findings := look():
                 for kind, source, message in findings:
                     if kind == "trip":
                         board.cause = board.cause or (source, message)
+                        self._causes.append((source, message))
                     elif kind == "alarm":
                         self.alarms.sound(source, message)
                     else:
@@ -136,8 +140,8 @@ class Scan:
         board, controls = self.board, self.controls
         if commands:
             self.verdicts = [obey(command, controls) for command in commands]
-        if board.cause:
-            controls.latch(*board.cause)
+        for cause in self._causes:
+            controls.latch(*cause)
         self.setpoints.evaluate(board.readings, board.qualities)
         for _, outlet in controls.cascades:
             outlet.follow()
@@ -150,7 +154,7 @@ class Scan:
             tests.move(board.time, self.actuators.demands)
         for loop in self.loops:
             if loop.mode == "auto" and unsure:
-                loop.hold()
+                loop.wait("the link")
             elif loop.mode == "auto":
                 loop.control()
             if loop.cause:

@@ -1,11 +1,12 @@
-"""Holds each reading against its alarm and trip limits, and notices one that stays bad."""
+"""Holds each reading against its alarm and trip limits, and notices one that is often bad."""
 
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from ...signals import GOOD, SAME_INSTANT
+from ...signals import GOOD, LINK_LOST, SAME_INSTANT
 from .contract import Finding, Watch
+from .flicker import Flicker
 from .saturation import exhausted
 
 if TYPE_CHECKING:
@@ -22,7 +23,9 @@ class Limits:
         self.name, self._board, self._loops = name, board, loops
         self._sensor = list(board.rig.sensors).index(name)
         settings = self._settings = board.rig.sensors[name]
-        self._bad_since: float | None = None
+        self._quality = GOOD  # of the scan before
+        self._flicker = Flicker(board.rig.settings.safety.hold_for, board.rig.period)
+        self._flickers = False  # whether that alarm stands
         self._alarm = self._cause = ""
         self._inside_since = math.inf  # while an alarm stands
         # Strictly inside these there is nothing to judge, which is nearly always.
@@ -35,27 +38,41 @@ class Limits:
         value, quality = board.readings[self._sensor], board.qualities[self._sensor]
         if self._calm and quality == GOOD and self._calm_above < value < self._calm_below:
             return None
-        good, time = quality == GOOD, board.time
-        findings = list(self._judge_good(time, value)) if good else []
-        if not good:
-            self._judge_bad(time, quality)
-        self._calm = good and not (self._alarm or self._cause)
-        if self._cause:
-            findings.append(Finding("trip", self.name, self._cause + exhausted(board, self._loops)))
+        findings = list(self._judge_quality(board.time, quality))
+        if quality == GOOD:
+            findings += self._judge_good(board.time, value)
+        self._calm = self._flicker.calm and not (self._alarm or self._cause)
+        # A lost link is one cause, however many sensors it has.
+        echo = quality == LINK_LOST and board.cause
+        for cause in () if echo else filter(None, (self._cause, self._failure(quality))):
+            findings.append(Finding("trip", self.name, cause + exhausted(board, self._loops)))
         return findings
 
-    def _judge_bad(self, time: float, quality: str) -> None:
-        self._inside_since, hold_for = math.inf, self._board.rig.settings.safety.hold_for
-        if self._bad_since is None:
-            self._bad_since = time
-            self._board.tell("quality", self.name, f"bad reading: {quality}")
-        if time - self._bad_since >= hold_for - SAME_INSTANT:
-            self._cause = f"no good reading of {self.name} for {hold_for:g} s: {quality}"
+    def _judge_quality(self, time: float, quality: str) -> Iterator[Finding]:
+        flicker, source = self._flicker, f"{self.name}.flicker"
+        if quality != self._quality:
+            self._quality = quality
+            news = "the reading is good again" if quality == GOOD else f"bad reading: {quality}"
+            self._board.tell("quality", self.name, news)
+        flicker.note(time, quality != GOOD)
+        if flicker.often and not self._flickers and quality not in (GOOD, LINK_LOST):
+            self._flickers = True
+            yield Finding(
+                "alarm", source, f"{self.name} was bad for {flicker.how_often}: {quality}"
+            )
+        elif self._flickers and not flicker.often:
+            self._flickers = False
+            yield Finding("alarm-cleared", source, f"{self.name} is seldom bad now")
+
+    def _failure(self, quality: str) -> str:
+        if self._flicker.lasting:
+            hold_for = self._board.rig.settings.safety.hold_for
+            return f"no good reading of {self.name} for {hold_for:g} s: {quality}"
+        if self._flicker.mostly and self._flickers:
+            return f"{self.name} is bad for most of the time: {self._flicker.how_often}"
+        return ""
 
     def _judge_good(self, time: float, value: float) -> Iterator[Finding]:
-        if self._bad_since is not None:
-            self._bad_since = None
-            self._board.tell("quality", self.name, "the reading is good again")
         reads = f"{self.name} reads {value:.6g} {self._settings.unit}".rstrip()
         trip, alarm = self._beyond("trip", value), self._beyond("alarm", value)
         self._cause = trip and f"{reads}, {trip}"

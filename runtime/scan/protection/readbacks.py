@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 
 from ...signals import SAME_INSTANT, UNREADABLE
 from .contract import Finding, Watch
+from .flicker import Flicker
 
 if TYPE_CHECKING:
     from ..board import Board
     from ..loop import Loop
-
-_FOLLOW_SHARE = 0.05  # of an actuator's range, where the rig gives no `follow_within`
 
 
 @dataclass(slots=True)
@@ -20,6 +19,7 @@ class _Follower:
     name: str
     within: float
     time: float
+    unreadable: Flicker
     alarmed: bool = False
     since: float = math.inf  # when the read-back began to contradict `alarmed`
 
@@ -35,12 +35,10 @@ class Readbacks:
         self._calm = True  # while it is, read-backs that equal the write need no look
         self._begun = self._read_failed = False
         self._followers = [
-            _Follower(
-                name,
-                max(a.follow_within or _FOLLOW_SHARE * (a.range[1] - a.range[0]), step),
-                a.follow_time,
+            _Follower(name, within, a.follow_time, Flicker(a.follow_time / 2, rig.period))
+            for (name, a), within in zip(
+                rig.actuators.items(), actuators.follow_within, strict=True
             )
-            for (name, a), step in zip(rig.actuators.items(), actuators.resolutions, strict=True)
         ]
 
     def look(self) -> list[Finding] | None:
@@ -51,10 +49,9 @@ class Readbacks:
             self._begun = True
             self._take_over(readbacks, board.assumed)
         elif readbacks != self._actuators.written or not self._calm:
-            findings = list(self._follow(board.time, readbacks))
-            if after_failure and not board.trip and board.now < board.expiry:
-                findings += self._notice_restart(readbacks)
-            return findings
+            back = after_failure and not board.trip and board.now < board.expiry
+            findings = list(self._notice_restart(readbacks)) if back else []
+            return [*findings, *self._follow(board.time, readbacks)]
         return None
 
     def _take_over(self, readbacks: Sequence[float], assumed: Sequence[float] | None) -> None:
@@ -75,10 +72,14 @@ class Readbacks:
         actuators, fallen = self._actuators, []
         for index, (one, found) in enumerate(zip(self._followers, readbacks, strict=True)):
             safe, held = actuators.safe[index], actuators.written[index]
-            if abs(found - safe) <= actuators.resolutions[index] and abs(found - held) > one.within:
+            # A read-back has its own error, but one that lagged already may just be near there.
+            lagged = one.alarmed or one.since < math.inf
+            near = actuators.resolutions[index] if lagged else one.within
+            if abs(found - safe) <= near and abs(found - held) > one.within:
                 actuators.written[index] = actuators.demands[index] = safe
                 fallen.append(f"{one.name} at {safe:g}, not {held:g}")
         if fallen:
+            actuators.drop_lost_move()
             how = "the PLC came back with safe values, as after a restart"
             yield Finding("alarm", "plc", f"{how}: {'; '.join(fallen)}")
             yield Finding(
@@ -89,11 +90,16 @@ class Readbacks:
         """Raise an alarm for an actuator that stays away from what was written, or out of sight."""
         self._calm, written = True, self._actuators.written
         for one, found, wanted in zip(self._followers, readbacks, written, strict=True):
-            if (abs(found - wanted) > one.within) == one.alarmed or math.isnan(found):
+            if found == UNREADABLE or not one.unreadable.calm:
+                one.unreadable.note(time, found == UNREADABLE)
+            flickers = one.unreadable.often
+            if math.isnan(found):
+                pass  # a failed read says nothing, for or against
+            elif (flickers or abs(found - wanted) > one.within) == one.alarmed:
                 one.since = math.inf
-            elif time - one.since >= one.time - SAME_INSTANT:
+            elif flickers or time - one.since >= one.time - SAME_INSTANT:
                 one.alarmed, one.since = not one.alarmed, math.inf
-                if one.alarmed and found == UNREADABLE:
+                if one.alarmed and (flickers or found == UNREADABLE):
                     yield Finding(
                         "alarm", one.name, f"{one.name} may not follow: its read-back is bad"
                     )
@@ -104,5 +110,5 @@ class Readbacks:
                     yield Finding("alarm-cleared", one.name, f"{one.name} follows again")
             else:
                 one.since = min(one.since, time)
-            if one.alarmed or one.since < math.inf:
+            if one.alarmed or one.since < math.inf or not one.unreadable.calm:
                 self._calm = False

@@ -1,6 +1,7 @@
 """Each sensor's setpoint: its profile on its own clock, an outer loop's, or the operator's."""
 
 import math
+import sys
 from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -76,7 +77,7 @@ class Setpoints:
                     scans = min(scans, waits[0][0] - self._clocks[sensor])
         self._flat_for -= scans
         for sensor in self._running:
-            self._clocks[sensor] += scans
+            self._clocks[sensor] += min(scans, self._room(sensor)) if self._waits else scans
 
     def evaluate(self, readings: Sequence[float], qualities: Sequence[str]) -> None:
         if self._flat_for > 0:
@@ -91,6 +92,7 @@ class Setpoints:
         self.values, self.slopes = values, slopes
         if self._waits:
             self._wait_for(readings, qualities)
+            self._wait_for_the_idle()
         elif not any(slopes):
             # One scan short, so that rounding never hides a corner.
             self._flat_for = min(map(self._scans_to_corner, self._running), default=math.inf) - 1
@@ -133,7 +135,13 @@ class Setpoints:
             return "held"
         if sensor not in self._running:
             return "stopped"
-        return "waiting" if self._waiting & self._running else "running"
+        waiting = not all(map(self._room, self._running))
+        return "waiting" if waiting else "running"
+
+    def _room(self, sensor: int) -> int:
+        """Return the scans up to the first wait that is not met, even of a profile that is idle."""
+        ahead = [waits[0][0] - self._clocks[sensor] for waits in self._waits.values() if waits]
+        return max(min(ahead, default=sys.maxsize), 0)
 
     def _scans_to_corner(self, sensor: int) -> float:
         time = scan_time(self._clocks[sensor], self._period)
@@ -158,6 +166,20 @@ class Setpoints:
                             "recipe", name, f"waiting for {name} to reach {value:g} ± {band:g}"
                         )
                 break
+
+    def _wait_for_the_idle(self) -> None:
+        """Stand still at the wait of a profile that is stopped, or overridden by the operator."""
+        for sensor in self._running:
+            if self._room(sensor):
+                continue
+            self.slopes[sensor] = 0.0
+            for idle, waits in self._waits.items():
+                due = waits and waits[0][0] <= self._clocks[sensor]
+                if due and idle not in self._running | self._waiting:
+                    self._waiting.add(idle)
+                    name, (_, band, value) = self._names[idle], waits[0]
+                    waiting = f"waiting for {name} to reach {value:g} ± {band:g}"
+                    self._tell("recipe", name, f"{waiting}, though its profile is not running")
 
     def _update_running(self) -> None:
         self._running = set() if self._held else self._started - self._overridden.keys()
