@@ -50,6 +50,7 @@ runtime.*                runtime.execution.*       runner
 runtime.run_options      runtime.execution.options
 runtime.channel.status   runtime.execution.status
 runtime.*                runtime.host.*            private_folder privileges
+runtime.reports.browser  runtime.host.browser
 runtime.identification   runtime.identification.identifying
 runtime.*                runtime.identification.*  fitted_rig recorded_test
 runtime.reports.fits     runtime.identification.report

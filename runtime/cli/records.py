@@ -63,7 +63,7 @@ def report(
 
 
 def open_page(path: Path) -> None:
-    from ..reports.browser import open_in_browser
+    from ..host.browser import open_in_browser
 
     if not open_in_browser(path):
         say(f"There is no graphical browser here. Open {path.resolve()} in one.")

@@ -19,7 +19,7 @@ UiOption = Annotated[bool, typer.Option("--ui", help="Serve the operator page, a
 
 def ui(run: RunArgument) -> None:
     """Serve the operator page of a live run, until it ends. Ctrl-C ends the page alone."""
-    from ..console.launch import lower_priority
+    from ..host.processes import lower_priority
 
     lower_priority()
     from ..console.server import serve_page

@@ -1,7 +1,6 @@
 """Starts the page's process beside a run."""
 
 import json
-import os
 import subprocess
 import sys
 import threading
@@ -10,9 +9,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ...config.shell import command_line
+from ..host.processes import lower_priority as lower_priority
+from ..host.processes import own_group
 from ..operator import Operator
 
-_NICENESS = 5
 _FAREWELL = 8.0  # seconds for the page to tell its viewers of the end
 
 
@@ -41,33 +41,15 @@ def operator_page(run: Path, operator: Operator, say: Callable[[str], None]) -> 
         usher.join(_FAREWELL)
 
 
-def lower_priority() -> None:
-    """Let this process give way to the loop."""
-    if sys.platform == "win32":
-        import ctypes
-
-        this_process = ctypes.c_void_p(-1)
-        below_normal = subprocess.BELOW_NORMAL_PRIORITY_CLASS
-        ctypes.windll.kernel32.SetPriorityClass(this_process, below_normal)
-    else:
-        with suppress(OSError):
-            os.nice(_NICENESS)
-
-
 def _start() -> "subprocess.Popen[str]":
     # A group of its own: after Ctrl-C the page has yet to say that the run has ended.
-    if sys.platform == "win32":
-        flags, group = subprocess.CREATE_NEW_PROCESS_GROUP, None
-    else:
-        flags, group = 0, 0
     return subprocess.Popen(
         [sys.executable, "-P", "-X", "utf8", "-m", __package__],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         encoding="utf-8",
         errors="replace",
-        creationflags=flags,
-        process_group=group,
+        **own_group(),
     )
 
 

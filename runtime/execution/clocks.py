@@ -1,27 +1,17 @@
 """The runner's clocks. They count the plant's seconds from the first scan."""
 
 import asyncio
-import sys
 import time
 from collections.abc import Callable
 from typing import Protocol
 
+from ..host.timers import LOOP_TIMER_ERROR, SLEEP_ERROR
+from ..host.timers import seconds_with_sleep as _seconds
+
 # Wall seconds:
 _LONGEST_SLEEP = 0.1  # a request to stop waits no longer than this
 _LONGEST_HOLD = 0.0025  # of the event loop, whose other tasks wait meanwhile
-# How late an event loop's timer can be: epoll counts whole milliseconds, and Windows 16 at a time.
-_TIMER_ERROR = 0.032 if sys.platform == "win32" else _LONGEST_HOLD
-_SLEEP_ERROR = 0.001 if sys.platform == "win32" else 0.0002  # how late a thread usually wakes
-
-
-def _seconds() -> float:
-    """Count on while the computer sleeps, as the PLC's watchdog does."""
-    if sys.platform == "linux":
-        return time.clock_gettime(time.CLOCK_BOOTTIME)
-    elif sys.platform == "darwin":
-        return time.clock_gettime(time.CLOCK_MONOTONIC)
-    else:
-        return time.perf_counter()  # time.monotonic ticks only every 16 ms on Windows
+_TIMER_ERROR = max(LOOP_TIMER_ERROR, _LONGEST_HOLD)
 
 
 class Clock(Protocol):
@@ -75,7 +65,7 @@ class WallClock:
         return (deadline - self.now()) / self.speed
 
     def _hold_until(self, deadline: float) -> None:
-        spin = _SLEEP_ERROR if self.spins else 0.0
+        spin = SLEEP_ERROR if self.spins else 0.0
         while (left := self._left(deadline)) > 0:
             if left > spin:
                 time.sleep(left - spin)

@@ -10,10 +10,9 @@ from functools import partial
 
 from ...config.schema.rig import ScanSettings
 from ..host import privileges
+from ..host.timers import SWITCH_INTERVAL
 from .clocks import Clock, WallClock
 
-# Seconds for which another thread can keep the interpreter from the scan; Python's own are 0.005.
-_SWITCH_INTERVAL = 0.001 if sys.platform == "win32" else 0.0002
 _COLLECT_AT = 700  # new objects
 _UNPLANNED_AT = 100_000  # Python steps in, should other code make this many between two pauses
 _FROZEN_BY_PYTHON = 1_000  # 3.12 starts with a few hundred; a caller's freeze takes far more
@@ -80,7 +79,7 @@ def _attentive_interpreter() -> Iterator[None]:
     if freezes:
         gc.freeze()
     gc.set_threshold(_UNPLANNED_AT)
-    sys.setswitchinterval(_SWITCH_INTERVAL)
+    sys.setswitchinterval(SWITCH_INTERVAL)
     try:
         yield
     finally:

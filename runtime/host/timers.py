@@ -1,11 +1,29 @@
-"""Timers that are never early.
+"""The system's clocks, and timers that are never early.
 
 On Windows before Python 3.13, an event loop runs any timer that is due within the next 15.6 ms.
 """
 
 import asyncio
+import sys
 import time
 from collections.abc import Callable
+
+_WINDOWS = sys.platform == "win32"
+# Seconds:
+LOOP_TIMER_ERROR = 0.032 if _WINDOWS else 0.0025  # epoll counts whole milliseconds, and Windows 16
+SLEEP_ERROR = 0.001 if _WINDOWS else 0.0002  # how late a thread usually wakes
+# For which another thread can keep the interpreter from the scan; Python's own are 0.005.
+SWITCH_INTERVAL = 0.001 if _WINDOWS else 0.0002
+
+
+def seconds_with_sleep() -> float:
+    """Count on while the computer sleeps, as the PLC's watchdog does."""
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    elif sys.platform == "darwin":
+        return time.clock_gettime(time.CLOCK_MONOTONIC)
+    else:
+        return time.perf_counter()  # time.monotonic ticks only every 16 ms on Windows
 
 
 class Timer:
