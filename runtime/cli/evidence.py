@@ -110,6 +110,11 @@ def replay(
                 if it.column == replaying.MISSING:
                     what = "is missing from the file, so the replay stops here"
                 print(f"  {which}: scan {it.scan}, at {it.time:g} s: {it.column} {what}")
+        if first and first.column != replaying.MISSING:
+            print(
+                f"  The record was written by reactorloop {result.release or '(unknown)'}. A later "
+                "correction may decide otherwise, after a fault or a command."
+            )
     if result.first_difference:
         raise typer.Exit(FAILED)
 

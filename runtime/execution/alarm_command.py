@@ -1,4 +1,4 @@
-"""Tells a rig's own program of each trip, alarm and failure, from a thread outside the scan."""
+"""Tells a rig's own program of each trip, alarm and unplanned end, from a thread of its own."""
 
 import json
 import math
@@ -25,6 +25,7 @@ from ..signals import Event
 
 _KEY = ("safety", "alarm_command")
 _SECRETS = (USER_VARIABLE, PASSWORD_VARIABLE)
+_BY_THE_OPERATOR = ("", "SIGINT")  # `ctl RUN stop`, and Ctrl-C
 _MOST_WAITING = 100  # alarms; the oldest go first
 _QUOTED = 200  # bytes of the program's standard error
 
@@ -59,8 +60,10 @@ class AlarmCommand:
         self._thread = threading.Thread(target=self._work, name="alarm command", daemon=True)
         self._thread.start()
 
-    def hear(self, event: Event) -> None:
-        if event.kind in ("trip", "failure", "alarm"):
+    def hear(self, event: Event, stopped_by: str = "") -> None:
+        """The end of a run is news too, if it was `stopped_by` anything but an operator."""
+        unplanned = event.kind == "end" and stopped_by not in _BY_THE_OPERATOR
+        if unplanned or event.kind in ("trip", "failure", "alarm"):
             at = datetime.now().astimezone().isoformat(timespec="seconds")
             queue = self._alarms if event.kind == "alarm" else self._urgent
             queue.append({**asdict(event), "at": at, **self._about})

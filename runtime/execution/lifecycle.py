@@ -18,6 +18,7 @@ from ..operator import Operator
 from ..records.location import check_free, claim
 from ..records.recorder import Recorder
 from ..records.run_file import RunFile
+from ..records.travel import travel_of
 from ..rig.rig import Rig
 from ..scan.scan import Scan
 from ..signals import Command, Event
@@ -40,6 +41,8 @@ class RunSummary:
     failure: str  # what ended the run early, or spoiled its end or its record
     signals: dict[str, dict[str, float]]  # see `RunFile.error_figures`
     alarms: list[Event] = field(default_factory=list)  # each time that one sounded
+    # By actuator: its `travel`, in ranges a minute.
+    actuators: dict[str, dict[str, float]] = field(default_factory=dict)
 
     @property
     def succeeded(self) -> bool:
@@ -120,7 +123,7 @@ async def execute(
         if alarm_command:
             caller = AlarmCommand(rig, alarm_command, path, partial(warn, "alarm command"))
             opened.callback(caller.close)
-            runner.listeners.append(caller.hear)
+            runner.listeners.append(lambda event: caller.hear(event, operator.stopped_by))
         if resumed := options["resume"]:
             since = f"which had come to {describe(resumed['time'])}, {describe(resumed['gap'])} ago"
             runner.announce([Event(0.0, "resume", "runtime", f"from {resumed['run']}, {since}")])
@@ -147,6 +150,7 @@ async def execute(
             failure=runner.failure or recorder.failure,
             signals=run.error_figures(),
             alarms=[event for event in told if event.kind == "alarm"],
+            actuators={name: {"travel": travel} for name, travel in travel_of(run).items()},
         )
 
 

@@ -57,6 +57,7 @@ class Replay:
     max_difference: float
     first_difference: Difference | None
     largest_difference: Difference | None
+    release: str = ""  # of reactorloop, that wrote the record
 
 
 def replay(run: str | os.PathLike[str], rig: Rig | None = None) -> Replay:
@@ -82,7 +83,9 @@ def replay(run: str | os.PathLike[str], rig: Rig | None = None) -> Replay:
             raise InputError(problem, "Copy it again.", file=str(run)) from None
         if first:
             _tell_what_changed(record, replayed)
-    return Replay(scans, largest.size if largest else 0.0, first, largest)
+        versions = record.about.get("versions")
+        release = str(versions.get("reactorloop", "")) if isinstance(versions, dict) else ""
+    return Replay(scans, largest.size if largest else 0.0, first, largest, release)
 
 
 def _rig_of(record: RunFile, named: Rig | None) -> Rig:
