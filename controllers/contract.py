@@ -58,12 +58,17 @@ class LoopContext:
     inputs: Sequence[str]  # the model's inputs, in the order of `drives`
     ranges: Sequence[tuple[float, float]]  # of the actuators
     uncertainty: Mapping[str, float] = field(default_factory=dict)  # ± absolute, by parameter
-    # For `check` alone, since a new setpoint must not make a design stale. By output.
+    # By output. A design is verified for these, but a new setpoint does not make it stale.
     profiles: Mapping[str, Profile] = field(default_factory=dict)
     design: Mapping[str, Any] = field(default_factory=dict)  # what the offline design stored
     # For a designer only. It reads the `design_run`, or else simulates the rig with trial figures.
     record: Callable[[Mapping[str, Any]], LoopRecord] | None = None
     estimated: Sequence[str] = ()  # the parameters that the estimator tracks
+    # For a designer only, too:
+    rig_loops: Sequence["LoopContext"] = ()  # all that the model describes, this one included
+    law: "Controller | None" = None  # of one of those, if it is known by now
+    duration: float | None = None  # seconds, of a batch
+    noise: Mapping[str, float] = field(default_factory=dict)  # by output, where the rig states it
 
     def require_single(self, controller: str) -> None:
         """Raises InputError unless the loop has one sensor and one actuator."""
@@ -112,6 +117,10 @@ class Controller(ABC):
     def linear_form(self) -> StateSpace | None:
         """Return a linear law's discrete feedback, from setpoint minus reading to the demand."""
         return None
+
+    def setpoint_form(self) -> StateSpace | None:
+        """Return the path from the setpoint alone. It has the states of `linear_form`."""
+        return self.linear_form()
 
 
 class ControllerSettings(Settings, ABC):

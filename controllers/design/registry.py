@@ -8,6 +8,7 @@ from .result import LoopDesign
 
 # Modules with a `design(settings, loop)`. They load on use: python-control takes seconds to import.
 DESIGNERS: dict[str, str] = {
+    "pid": "pid.designer",
     "mu": "mu.designer",
     "hinf": "mu.designer",
     "io-linearizing": "io_linearizing.designer",

@@ -1,12 +1,13 @@
 """PID control with a filtered derivative and setpoint weighting."""
 
 import math
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from ...config.settings import Number, Positive
+from ...config.settings import Number, Positive, refuse
 from ..contract import (
     Controller,
     ControllerSettings,
@@ -19,21 +20,54 @@ from ..contract import (
 from ..discretization import StateSpace
 
 Weight = Annotated[Number, Field(ge=0, le=1)]
+_DESIGNED = ("gain", "integral_time", "derivative_time", "setpoint_weight")
 
 
 class PidSettings(ControllerSettings):
-    """PID in standard form, with a filtered derivative and setpoint weighting."""
+    """PID in standard form. With `max_peak` in place of a gain, it is designed."""
 
-    gain: Number  # negative where more output lowers the reading
+    gain: Number | None = None  # negative where more output lowers the reading
     integral_time: PositiveTime = math.inf
     derivative_time: Time = 0.0
     derivative_filter: Positive = 10.0  # N: the filter's time constant is derivative_time / N
     setpoint_weight: Weight = 1.0  # b
     derivative_weight: Weight = 0.0  # c
+    max_peak: Annotated[Number, Field(gt=1)] | None = Field(
+        None, description="Design the gains, so that no upset is amplified more than this."
+    )
+    max_noise_gain: Positive | None = Field(
+        None, description="The most that a designed output moves for noise of 1 in the reading."
+    )
+
+    @model_validator(mode="after")
+    def _is_given_or_designed(self) -> Self:
+        if self.max_peak is None and self.gain is None:
+            remedy = "Add `gain = ...`, or `max_peak = 1.6` to have it designed."
+            raise refuse("gain", "this key is required", remedy)
+        if self.max_peak is None and self.max_noise_gain:
+            raise refuse("max_noise_gain", "belongs to a design", "Remove it, or give max_peak.")
+        for key in ("gain", "integral_time") if self.max_peak else ():
+            if key in self.model_fields_set:
+                raise refuse(key, "is designed, since max_peak is given", "Remove one of the two.")
+        return self
+
+    @property
+    def needs_design(self) -> bool:
+        return self.gain is None
+
+    def check(self, loop: LoopContext) -> None:
+        loop.require_single("pid")
+
+    def tuned(self, design: Mapping[str, Any]) -> Self:
+        """Return the settings that run, with what a design has found. Raises ValueError."""
+        if not self.needs_design:
+            return self
+        kept = self.model_dump(include={"derivative_filter", "derivative_weight"})
+        return self.model_validate({"type": self.type, **kept, **{k: design[k] for k in _DESIGNED}})
 
     def build(self, loop: LoopContext) -> Controller:
         loop.require_single("pid")
-        return Pid(self, loop.period)
+        return Pid(self.tuned(loop.design), loop.period)
 
 
 class Pid(Controller):
@@ -43,12 +77,12 @@ class Pid(Controller):
     """
 
     def __init__(self, settings: PidSettings, period: float) -> None:
-        self._gain = settings.gain
+        self._gain = settings.gain or 0.0
         self._b, self._c = settings.setpoint_weight, settings.derivative_weight
         self._reset = period / settings.integral_time
         filter_time = settings.derivative_time / settings.derivative_filter
         self._memory = filter_time / (filter_time + period)
-        self._derivative_gain = settings.gain * settings.derivative_time / (filter_time + period)
+        self._derivative_gain = self._gain * settings.derivative_time / (filter_time + period)
         self._watched: float | None = None
         self._derivative = 0.0
         self._gap = 0  # periods without a demand
@@ -63,6 +97,14 @@ class Pid(Controller):
         poles, residues = np.reshape(terms, (-1, 2)).T
         direct = np.array([[self._gain + self._derivative_gain]])
         return StateSpace(np.diag(poles), np.ones((len(terms), 1)), residues[None], direct)
+
+    def setpoint_form(self) -> StateSpace:
+        form = self.linear_form()
+        B = form.B.copy()
+        if self._derivative_gain:
+            B[-1] = self._c
+        direct = np.array([[self._gain * self._b + self._derivative_gain * self._c]])
+        return StateSpace(form.A, B, form.C, direct)
 
     def start(self, known: Known, applied: Vector) -> None:
         # At rest the setpoint equals the reading, so the present error stays out of the integral.

@@ -7,9 +7,9 @@ from typing import Any
 
 from ...plants.user_model import written_out
 from ...plants.views import SplitRange
-from ..rig.loop_plan import LoopPlan
 from ..rig.own_parts import MODEL_KEY
 from ..rig.rig import Rig
+from .contexts import inner_loops
 
 Fingerprints = dict[str, str]  # by loop, for those that need a design
 
@@ -20,14 +20,15 @@ def fits(wanted: Fingerprints, content: Mapping[str, Any]) -> bool:
 
 def fingerprints_of(rig: Rig) -> Fingerprints:
     return {
-        name: _fingerprint(rig, plan)
+        name: _fingerprint(rig, name)
         for name, plan in rig.loops.items()
         if plan.controller.needs_design
     }
 
 
-def _fingerprint(rig: Rig, plan: LoopPlan) -> str:
+def _fingerprint(rig: Rig, name: str) -> str:
     """Hash what a designer can see. Defaults are left out, so a new key leaves designs fresh."""
+    plan = rig.loops[name]
     context, model = plan.context, plan.context.model
     return digest(
         {
@@ -42,8 +43,20 @@ def _fingerprint(rig: Rig, plan: LoopPlan) -> str:
             "split": model.layout if isinstance(model, SplitRange) else None,
             "ranges": context.ranges,
             "controller": plan.controller.model_dump(by_alias=True, exclude_defaults=True),
+            **(_surroundings(rig, name) if plan.controller.type == "pid" else {}),
         }
     )
+
+
+def _surroundings(rig: Rig, name: str) -> dict[str, object]:
+    """Return what else a PID is tuned to. The other designs do without, and so stay fresh."""
+    inner = [rig.settings.loops[other] for other in inner_loops(rig, name)]
+    return {
+        "given": sorted(rig.loops[name].controller.model_fields_set - {"time_unit"}),
+        "inner": [
+            (loop.period, loop.drives, str(sorted(loop.controller.items()))) for loop in inner
+        ],
+    }
 
 
 def _model_identity(rig: Rig) -> object:

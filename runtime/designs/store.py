@@ -21,6 +21,7 @@ from ...controllers.design.registry import find_designer
 from ...controllers.design.result import DesignError, LoopDesign
 from ..rig.rig import Rig
 from . import data as design_data
+from .contexts import inner_loops, loop_contexts
 from .identity import Fingerprints, digest, fingerprints_of, fits
 
 DESIGN_FORMAT = 1
@@ -121,10 +122,10 @@ def _design_loops(
 ) -> tuple[dict[str, LoopDesign], dict[str, Any]]:
     loops: dict[str, LoopDesign] = {}
     data = {}
-    # A simulation needs the other loops' designs.
-    for name in sorted(fingerprints, key=lambda name: _is_tuned_by_simulation(rig, name)):
+    for name in sorted(fingerprints, key=partial(_turn, rig)):
         plan = rig.loops[name]
-        context = replace(plan.context, record=partial(_record, rig, name, loops))
+        context = loop_contexts(rig, {other: loop.figures for other, loop in loops.items()})[name]
+        context = replace(context, record=partial(_record, rig, name, loops))
         try:
             with rig.document.blamed(), under("loops", name, "controller"):
                 loops[name] = find_designer(plan.controller.type)(plan.controller, context)
@@ -147,9 +148,10 @@ def _design_loops(
     return loops, json.loads(json.dumps(content))
 
 
-def _is_tuned_by_simulation(rig: Rig, name: str) -> bool:
+def _turn(rig: Rig, name: str) -> tuple[bool, int]:
+    """An outer loop needs the designs of its inner ones, and a simulation those of all others."""
     controller = rig.loops[name].controller
-    return controller.needs_record and not controller.design_run
+    return controller.needs_record and not controller.design_run, len(inner_loops(rig, name))
 
 
 def _record(

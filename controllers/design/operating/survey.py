@@ -1,0 +1,99 @@
+"""Finds where a rig's loops will operate: at steady states, or else along a batch."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....config.durations import describe
+from ....config.schema.profiles import Points, Profile
+from ....plants.linearization import Matrix
+from ...contract import LoopContext
+from ..result import DesignError
+from .batch import batch_operation
+from .driven_plant import DrivenPlant
+from .point import Operation
+from .samples import MOST_CORNERS, parameter_samples, setpoint_levels
+from .steady import steady_operation
+
+_MOST_POINTS = 400  # about; the setpoints are spaced to suit
+_USUAL_BATCH = 3600  # periods, for a batch whose length nothing tells
+
+
+def operation_for(loop: LoopContext) -> Operation:
+    """Return the points of a loop's rig, with its other loops at their setpoints too.
+
+    Raises DesignError if the model can be followed nowhere.
+    """
+    if found := (loop.rig_loops and survey(loop.rig_loops)) or survey([loop]):
+        return found
+    raise DesignError(
+        "the model has no steady state, and its equations have no solution along the recipe "
+        "either. Check its start and its parameters with `sim`."
+    )
+
+
+def survey(loops: Sequence[LoopContext]) -> Operation | None:
+    """Return the points at which these loops hold together; None if there is none."""
+    plant, tolerances = DrivenPlant(loops), loops[0].uncertainty
+    given = {name: profile for loop in loops for name, profile in loop.profiles.items()}
+    held = [name for name, is_held in zip(plant.outputs, plant.held, strict=True) if is_held]
+    resting = _resting_readings(plant)
+    profiles = [given.get(name) or Points([(0.0, resting[name])]) for name in held]
+
+    def spread(setpoints: Sequence[float] | Matrix) -> Matrix:
+        row = np.full(len(plant.outputs), np.nan)
+        row[plant.held] = setpoints
+        return row
+
+    found = None
+    with np.errstate(all="ignore"):
+        if plant.is_linear or not plant.model.batch:
+            samples = parameter_samples(plant.model.values, tolerances, inside=True)
+            intervals = 1 if plant.is_linear else np.clip(_MOST_POINTS // len(samples), 2, 24)
+            levels = np.array([spread(row) for row in setpoint_levels(profiles, int(intervals))])
+            found = steady_operation(plant, samples, levels)
+        if found is None or _is_spent(found):
+            samples = parameter_samples(plant.model.values, tolerances, inside=False)
+            duration, notes = _batch_length(loops, profiles)
+            found = batch_operation(
+                plant, samples, lambda time: spread([p.at(time)[0] for p in profiles]), duration
+            )
+            found = found and replace(found, notes=[*found.notes, *notes])
+    if found and 2 ** (count := sum(map(bool, tolerances.values()))) > MOST_CORNERS:
+        note = f"all but {MOST_CORNERS} of the corners of the {count} tolerances"
+        found = replace(found, notes=[*found.notes, note])
+    return found
+
+
+def _resting_readings(plant: DrivenPlant) -> dict[str, float]:
+    """Return what stands in for a setpoint that the recipe does not give."""
+    start, nominal = plant.start({}), plant.vector({})
+    loose, fixed = np.full(len(plant.outputs), np.nan), np.zeros(len(plant.inputs), bool)
+    with np.errstate(all="ignore"):
+        rest = None if plant.model.batch else plant.solve(start, nominal, loose, fixed)
+    readings = rest.readings if rest else plant.evaluate(start, nominal)[0][len(plant.states) :]
+    return dict(zip(plant.outputs, readings.tolist(), strict=True))
+
+
+def _is_spent(steady: Operation) -> bool:
+    """Whether the steady states come only once a charge is used up, as in an unmarked batch."""
+    plant = steady.plant
+    if plant.is_linear:
+        return False
+    start = plant.start({})[: len(plant.states)]
+    left = np.max([abs(point.values[: len(start)]) for point in steady.points], axis=0)
+    unread = ~plant.evaluate(plant.start({}), plant.vector({}))[1][len(start) :, : len(start)].any(
+        0
+    )
+    return bool((unread & (left < 1e-6 * abs(start))).any())
+
+
+def _batch_length(
+    loops: Sequence[LoopContext], profiles: Sequence[Profile]
+) -> tuple[float, list[str]]:
+    known = max([loops[0].duration or 0.0, *(profile.duration for profile in profiles)])
+    if known:
+        return known, []
+    guess = _USUAL_BATCH * max(loop.period for loop in loops)
+    return guess, [f"the batch after {describe(guess)}: give its length as simulation.duration"]
