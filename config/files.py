@@ -20,6 +20,9 @@ def drafted(path: Path) -> Iterator[Path]:
     """Yield a file to write, which then takes the place of `path`. Raises InputError."""
     draft = path.parent / f".{path.name}.{os.getpid()}.{threading.get_ident()}"
     try:
+        if path.is_symlink() or (path.exists() and not path.is_file()):
+            yield path  # a link, a pipe or a device must stay what it is
+            return
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
         with draft.open("r+b") as written:

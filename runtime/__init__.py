@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .records.replay import Replay as Replay
     from .records.replay import replay as replay
     from .records.run_file import RunFile as RunFile
+    from .records.workbook import export_workbook as export_workbook
     from .reports.designs import design_report as design_report
     from .reports.runs import report as report
     from .rig.json_schema import rig_schema as rig_schema
@@ -61,6 +62,7 @@ _NAMES = {
     ".records.export": "export_events export_samples",
     ".records.replay": "Replay replay",
     ".records.run_file": "RunFile",
+    ".records.workbook": "export_workbook",
     ".reports.designs": "design_report",
     ".reports.runs": "report",
     ".rig.json_schema": "rig_schema",

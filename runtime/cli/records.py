@@ -2,12 +2,14 @@
 
 import io
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
 
-from ...config.errors import InputError
+from ...config.files import drafted
 from .shared.common import JsonOption, print_json, say
 
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run file.")]
@@ -17,29 +19,48 @@ OpenOption = Annotated[bool, typer.Option("--open", help="Show the page in a bro
 def export(
     run: RunArgument,
     events: Annotated[bool, typer.Option("--events", help="The events, not the scans.")] = False,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write to a file.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write to a file; FILE.xlsx is a workbook of it all."),
+    ] = None,
+    clock: Annotated[bool, typer.Option("--clock", help="Add the clock time.")] = False,
+    units: Annotated[bool, typer.Option("--units", help="Put units in the header.")] = False,
+    whole: Annotated[
+        bool, typer.Option("--batch", help="Begin with the runs that this one resumed.")
+    ] = False,
 ) -> None:
-    """Print a run as CSV."""
+    """Print a run as CSV, or write it as a workbook."""
+    from ..records.batch import Batch
     from ..records.export import export_events, export_samples
-    from ..records.location import is_run_file
     from ..records.run_file import RunFile
 
-    write = export_events if events else export_samples
-    with RunFile(run) as opened:
-        opened.verify()
-        if out is None:
-            if isinstance(sys.stdout, io.TextIOWrapper):
-                sys.stdout.reconfigure(encoding="utf-8")
-            write(opened, sys.stdout)
+    with ExitStack() as opened:
+        record = opened.enter_context(RunFile(run))
+        batch = Batch.ending_with(record, opened) if whole else Batch([record])
+        (batch if whole else record).verify()
+        if batch.missing and not whole:
+            say(f"This run resumed {batch.missing}. Add --batch for the whole batch.")
+        if out and out.suffix.lower() == ".xlsx":
+            from ..records.workbook import export_workbook
+
+            export_workbook(batch, out, clock=clock, units=units)
             return
-        if is_run_file(out):
-            raise InputError("is a run file", "Choose another --out.", file=str(out))
-        try:
-            with out.open("w", encoding="utf-8", newline="") as stream:
-                write(opened, stream)
-        except OSError as error:
-            problem = f"cannot be written ({error.strerror})"
-            raise InputError(problem, "Choose another --out.", file=str(out)) from None
+        with _text_stream(out) as stream:
+            (export_events if events else export_samples)(batch, stream, clock=clock, units=units)
+
+
+@contextmanager
+def _text_stream(out: Path | None) -> Iterator[TextIO]:
+    from ..records.location import refuse_run_file
+
+    if out is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
+        yield sys.stdout
+        return
+    refuse_run_file(out)
+    with drafted(out) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+        yield stream
 
 
 def report(
@@ -50,7 +71,7 @@ def report(
     show: OpenOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Write one offline HTML file with trends, events and error figures."""
+    """Write the batch record: one offline page with steps, notes, alarms and trends."""
     from ..reports import runs as reports
 
     path = reports.report(runs, out)

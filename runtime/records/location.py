@@ -37,6 +37,12 @@ def _has_header(path: Path) -> bool:
     return header.startswith(b"SQLite format 3") and header[68:] == APPLICATION_ID.to_bytes(4)
 
 
+def refuse_run_file(out: Path) -> None:
+    """Raise InputError if a result at `out` would take the place of a run."""
+    if is_run_file(out):
+        raise InputError("is a run file", "Choose another --out.", file=str(out))
+
+
 def check_free(out: str | os.PathLike[str] | None, overwrite: bool) -> None:
     """Raise InputError now, before the plant is touched, if `claim` would refuse `out`."""
     if out is None or not os.path.lexists(out):

@@ -16,13 +16,22 @@ from numpy.typing import NDArray
 from ...config.errors import InputError, unknown
 from ...config.schema.rig import RigSettings
 from ..host.folders import sqlite_uri
-from ..signals import GOOD, Command, Event
+from ..signals import GOOD, Command, Event, scan_time
 from .damage import missing_bytes
 from .layout import RUN_FORMAT, Column
 from .location import is_run_file
 
 _SENSORS_A_PASS = 400  # over the samples; each takes four of a query's 2000 columns
 _log = logging.getLogger("reactorloop")
+
+# Of a sensor's error: the scans that count, the sums of its size and square, and its largest.
+ErrorSums = tuple[float, ...]
+
+
+def figures_of(parts: Sequence[ErrorSums], period: float) -> dict[str, float]:
+    weights, sizes, squares, largest = zip(*parts, strict=True)
+    rms = math.sqrt(sum(squares) / sum(weights))
+    return {"iae": sum(sizes) * period, "rms": rms, "max_error": max(largest)}
 
 
 class RunFile:
@@ -92,6 +101,11 @@ class RunFile:
         """The number of scans."""
         return int(next(self._query("SELECT count(*) FROM samples"))[0])
 
+    def length(self) -> float:
+        """Return the seconds from the first scan to the end of the last."""
+        [(tick,)] = self._query("SELECT coalesce(max(tick), -1) FROM samples")
+        return scan_time(tick + 1, self.period)
+
     def __getitem__(self, name: str) -> NDArray[Any]:
         values = [value for (value,) in self.rows([name])]
         return np.array(values, dtype=str if values and isinstance(values[0], str) else float)
@@ -115,6 +129,10 @@ class RunFile:
     def events(self) -> Iterator[Event]:
         return (Event(*row) for row in self._query("SELECT * FROM events ORDER BY time, rowid"))
 
+    def steps(self) -> list[dict[str, Any]]:
+        """Return each step that began: `name`, `number`, `start`, `end`, `outcome`, any dose."""
+        return list(self.about.get("steps", ()))
+
     def commands(self) -> Iterator[tuple[int, Command]]:
         """Yield each command with the tick of the scan that took it."""
         return ((tick, Command(*rest)) for tick, *rest in self._query("SELECT * FROM commands"))
@@ -125,6 +143,9 @@ class RunFile:
         They are of the true value where the plant was simulated, and else of the good readings.
         A scan counts for its own period, and for those missed before it.
         """
+        return {name: figures_of([sums], self.period) for name, sums in self.error_sums().items()}
+
+    def error_sums(self) -> dict[str, ErrorSums]:
         names, figures = list(self.settings.setpoints), {}
         for first in range(0, len(names), _SENSORS_A_PASS):
             some = names[first : first + _SENSORS_A_PASS]
@@ -138,10 +159,8 @@ class RunFile:
                 f"SELECT {sums} FROM (SELECT 1 + missed AS w, {errors} FROM samples LIMIT -1)"
             )
             for n, name in enumerate(some):
-                weight, absolute, square, largest = found[4 * n : 4 * n + 4]
-                if weight:
-                    iae, rms = absolute * self.period, math.sqrt(square / weight)
-                    figures[name] = {"iae": iae, "rms": rms, "max_error": largest}
+                if found[4 * n]:
+                    figures[name] = found[4 * n : 4 * n + 4]
         return figures
 
     def _error_of(self, sensor: str) -> str:

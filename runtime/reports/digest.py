@@ -1,4 +1,4 @@
-"""Reads a run of any length once, and keeps what a report shows."""
+"""Reads a batch of any length once, and keeps what a report shows."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 
 from ...config.errors import InputError
+from ..records.batch import Batch
 from ..records.run_file import RunFile
 from ..signals import GOOD, Event
+from .logbook import Logbook
 from .thinning import Reals, Series, group_size, thinned
 
 MODES = ("auto", "manual", "safe")
+# An earlier run of the batch may have had other loops.
+_MODE_CODES = {None: np.nan} | {mode: float(code) for code, mode in enumerate(MODES)}
 STATES = ("true.", "estimate.")  # how their columns' names begin
 _CHUNK = 5_000  # scans in memory at once
 _LATENESS_STEPS = np.geomspace(1e-6, 1e4, 2400)  # seconds, 1 % apart
@@ -20,37 +24,47 @@ _URGENCY = {"trip": 0, "failure": 1, "end": 1, "alarm": 2}  # other kinds come a
 
 
 class Digest:
-    """`series` holds thinned columns by name. Bad readings are gaps, and a mode is its position
-    in MODES. `SENSOR.quality` is 1 where the reading is bad, and a demand is a gap where it was
-    applied as it was.
+    """`series` holds thinned columns by name. Bad readings and scans that never ran are
+    gaps, and a mode is its position in MODES. `SENSOR.quality` is 1 where the reading is bad, and
+    a demand is a gap where it was applied as it was.
     """
 
-    def __init__(self, run: RunFile, label: str, most_points: int, most_events: int) -> None:
+    def __init__(
+        self, record: RunFile | Batch, label: str, most_points: int, most_events: int
+    ) -> None:
+        batch = self.batch = record if isinstance(record, Batch) else Batch([record])
+        run = batch.last
         self.label, self.path, self.about = label, run.path, run.about
         self.settings, self.period = run.settings, run.period
         self.units = {name: column.unit for name, column in run.columns.items()}
-        self.scans = len(run)
+        self.scans = sum(len(part.run) for part in batch.parts)
         self.group = group_size(self.scans, most_points)
         self.end = 0.0
         self.counts: Counter[str] = Counter()  # of scans, by the column that was abnormal
         self._lateness = np.zeros(len(_LATENESS_STEPS) + 1)
         parts: dict[str, list[Series]] = defaultdict(list)
         try:
-            for chunk in self._chunks(run):
+            for chunk in self._chunks():
                 times = np.array(chunk["time"], float)
+                due = np.r_[self.end, times[:-1] + self.period]
+                gaps = np.flatnonzero(times - due > self.period / 2)
                 self.end = float(times[-1]) + self.period
+                times = np.insert(times, gaps, due[gaps])
                 self._count(chunk)
                 for name, values in self._signals(chunk):
-                    parts[name].append(thinned(times, values, self.group))
+                    parts[name].append(thinned(times, np.insert(values, gaps, np.nan), self.group))
+            self.steps = batch.steps()
         except (ValueError, TypeError, KeyError) as error:
             problem = f"is damaged ({type(error).__name__}: {error})"
             raise InputError(problem, "Copy it again.", file=str(run.path)) from None
         self.series = {name: Series.joined(pieces) for name, pieces in parts.items()}
         # Scans that were missed at the very end have no row to count them.
-        self.counts["scan.missed"] = max(self.counts["scan.missed"], run.about.get("missed", 0))
-        self.figures = run.error_figures()
+        missed = sum(part.run.about.get("missed", 0) for part in batch.parts)
+        self.counts["scan.missed"] = max(self.counts["scan.missed"], missed)
+        self.figures = batch.error_figures()
+        self.logbook = Logbook()
         self.event_counts: Counter[str] = Counter()
-        self.events = self._most_urgent(run, most_events)
+        self.events = self._most_urgent(most_events)
 
     def lateness_within(self, share: float) -> float:
         """Return the lateness that this share of the scans kept to, rounded up by 1 % at most."""
@@ -58,10 +72,10 @@ class Digest:
         largest = float(self.series["lateness"].finite.max(initial=0))
         return min(float(np.r_[_LATENESS_STEPS, np.inf][step]), largest)
 
-    def _chunks(self, run: RunFile) -> Iterator[dict[str, tuple[Any, ...]]]:
-        names = [name for name, column in run.columns.items() if column.exported]
+    def _chunks(self) -> Iterator[dict[str, tuple[Any, ...]]]:
+        names = [name for name, column in self.batch.columns.items() if column.exported]
         names += ["scan.missed", "scan.read_failure", "scan.write_failure"]
-        rows = islice(run.rows(names), self.scans)  # a live run goes on growing
+        rows = islice(self.batch.rows(names), self.scans)  # a live run goes on growing
         while chunk := list(islice(rows, self.group * max(_CHUNK // self.group, 1))):
             yield dict(zip(names, zip(*chunk, strict=True), strict=True))
 
@@ -92,14 +106,18 @@ class Digest:
             yield name, applied
             yield f"{name}.demand", np.where(differs, demand, np.nan)
         for name in self.settings.loops:
-            yield f"{name}.mode", np.array(list(map(MODES.index, chunk[f"{name}.mode"])), float)
+            yield (
+                f"{name}.mode",
+                np.array(list(map(_MODE_CODES.__getitem__, chunk[f"{name}.mode"]))),
+            )
         yield "lateness", numbers("lateness")
         yield "scan.missed", np.where(numbers("scan.missed") > 0, numbers("scan.missed"), np.nan)
         yield from ((name, numbers(name)) for name in chunk if name.startswith(STATES))
 
-    def _most_urgent(self, run: RunFile, most: int) -> list[Event]:
+    def _most_urgent(self, most: int) -> list[Event]:
         ranked: dict[int, list[tuple[int, Event]]] = defaultdict(list)
-        for position, event in enumerate(run.events()):
+        for position, event in enumerate(self.batch.events()):
+            self.logbook.add(event)
             self.event_counts[event.kind] += 1
             rank = ranked[_URGENCY.get(event.kind, len(_URGENCY))]
             if len(rank) < most:

@@ -13,13 +13,14 @@ import numpy as np
 
 from ...config.errors import InputError
 from ...config.files import write_whole
-from ..records.location import is_run_file
+from ..records.location import refuse_run_file
 
 # Red and amber are kept for the abnormal.
 RED, AMBER, INK, GREY, FAINT = "#c62828", "#c77700", "#22282e", "#6b747d", "#e6e9ec"
 _COLOURS = ("#1f66a8", "#35ab72", "#9a4fb5", "#3fa9d6", "#76802b", "#b8579b", "#7a5c48")
 _FONT = "system-ui, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
 _LONGEST_TEXT = 400  # characters of a cell or a label
+_SHORT_TEXT = 20  # characters, such as a date and a time, that stay on one line
 
 # The browser itself refuses any request, whatever the chart library may try.
 _POLICY = (
@@ -42,16 +43,19 @@ th {{ color: {GREY}; font-weight: 600 }}
 tr.abnormal {{ color: {RED} }}
 summary {{ cursor: pointer; margin: 6px 0 }}
 pre {{ background: #f5f6f7; padding: 8px 12px; white-space: pre-wrap }}
-.figure {{ break-inside: avoid }}
-"""
-_DRAW = """
-for (const source of document.querySelectorAll("script[type='application/json']")) {
-  const {data, layout} = JSON.parse(source.textContent);
-  Plotly.newPlot(source.previousElementSibling, data, layout, {
-    responsive: true, displaylogo: false, showSendToCloud: false, typesetMath: false,
-    modeBarButtonsToRemove: ["select2d", "lasso2d"],
-  });
-}
+.figure, .printed, tr, .warning, .failure {{ break-inside: avoid }}
+td.short {{ white-space: nowrap }}
+td.long {{ white-space: pre-line; overflow-wrap: anywhere }}
+@page {{ margin: 14mm 12mm;
+  @bottom-right {{ content: counter(page) " / " counter(pages); font: 11px {_FONT} }} }}
+@media print {{
+  body {{ font-size: 12px; margin: 0; padding: 0; print-color-adjust: exact }}
+  th, td, .note {{ font-size: 11px }}
+  th, td {{ padding-right: 12px }}
+  h2 {{ font-size: 15px; margin-top: 16px }}
+  h2, h3, h3 + .note {{ break-after: avoid }}
+  .on-paper .figure, details:not([open]) {{ display: none }}
+}}
 """
 AXIS = {"gridcolor": FAINT, "zeroline": False, "showline": True, "linecolor": "#b9c0c6"}
 
@@ -82,13 +86,17 @@ class Page:
         *,
         abnormal: Iterable[int] = (),
         folded_under: str = "",
+        whole: bool = False,
     ) -> None:
-        """Rows whose position is in `abnormal` are red. Floats get four digits."""
+        """Rows whose position is in `abnormal` are red. Floats get four digits.
+
+        A long text is cut short, unless the table is to be `whole`.
+        """
         red = set(abnormal)
-        lines = [f"<tr>{_cells('th', header)}</tr>"] if header else []
+        lines = [f"<thead><tr>{_cells('th', header)}</tr></thead>"] if header else []
         for index, row in enumerate(rows):
             opening = '<tr class="abnormal">' if index in red else "<tr>"
-            lines.append(f"{opening}{_cells('td', row)}</tr>")
+            lines.append(f"{opening}{_cells('td', row, whole)}</tr>")
         table = f"<table>{''.join(lines)}</table>"
         if folded_under:
             table = f"<details><summary>{escape(folded_under)}</summary>{table}</details>"
@@ -113,6 +121,7 @@ class Page:
         """Raises InputError."""
         check_replaceable(path)
         library = files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
+        draw = files(__package__).joinpath("draw.js").read_text(encoding="utf-8")
         body = "\n".join(self._parts).encode(errors="replace").decode()  # odd bytes in file names
         write_whole(
             path,
@@ -121,15 +130,14 @@ class Page:
             '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
             f"<title>{self._title.encode(errors='replace').decode()}</title>\n"
             f"<style>{_STYLE}</style></head>\n<body>\n{body}\n"
-            f"<script>{library}</script>\n<script>{_DRAW}</script></body></html>\n",
+            f"<script>{library}</script>\n<script>{draw}</script></body></html>\n",
         )
         return path
 
 
 def check_replaceable(path: Path) -> None:
     """Raise InputError if a page at `path` would take the place of anything but a page."""
-    if is_run_file(path):
-        raise InputError("is a run file", "Choose another --out.", file=str(path))
+    refuse_run_file(path)
     if os.path.lexists(path) and path.suffix.lower() not in (".html", ".htm"):
         problem = "exists, and is no HTML file"
         raise InputError(problem, "Choose another --out, ending in .html.", file=str(path))
@@ -159,9 +167,13 @@ def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…"
 
 
-def _cells(tag: str, values: Iterable[object]) -> str:
+def _cells(tag: str, values: Iterable[object], whole: bool = False) -> str:
     texts = (rounded(value) if isinstance(value, float) else str(value) for value in values)
-    return "".join(f"<{tag}>{escape(_shortened(text))}</{tag}>" for text in texts)
+    return "".join(
+        f'<{tag} class="{"short" if len(text) <= _SHORT_TEXT else "long"}">'
+        f"{escape(text if whole else _shortened(text))}</{tag}>"
+        for text in texts
+    )
 
 
 def _packed(values: Any) -> dict[str, str]:

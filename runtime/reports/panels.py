@@ -1,5 +1,6 @@
 """Charts stacked over one time axis, so that zooming one zooms all."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,7 @@ from .thinning import Series
 
 _TITLE_ROOM = 34  # pixels above each panel
 _TOP, _BOTTOM = 36, 48
+_TIMES = ("x", "base")  # of a trace
 
 
 @dataclass
@@ -46,6 +48,24 @@ class Panel:
             self.axis["range"] = [low - margin, high + margin]
 
 
+@dataclass(frozen=True)
+class Band:
+    """A stretch of time that is shaded across all panels. One of no length is a dotted line."""
+
+    start: float
+    end: float
+    colour: str
+    name: str = ""
+
+    def shape(self, seconds: float) -> Plot:
+        place = {"x0": self.start / seconds, "x1": self.end / seconds, "y0": 0, "y1": 1}
+        look: Plot = {"type": "line", "line": {"color": self.colour, "width": 1, "dash": "2px,3px"}}
+        if self.end > self.start:
+            look = {"type": "rect", "line": {"width": 0}, "fillcolor": self.colour}
+            look |= {"name": label(self.name), "showlegend": bool(self.name)}
+        return place | look | {"yref": "paper", "layer": "below"}
+
+
 def key(name: str, group: str, **look: Any) -> Plot:
     """Return an entry of the legend, which switches the traces of `group`."""
     mode = "markers" if "marker" in look else "lines"
@@ -54,9 +74,21 @@ def key(name: str, group: str, **look: Any) -> Plot:
 
 
 def draw_stack(
-    page: Page, panels: list[Panel], keys: list[Plot], end: float, trips: tuple[float, ...] = ()
+    page: Page,
+    panels: list[Panel],
+    keys: list[Plot],
+    end: float,
+    trips: tuple[float, ...] = (),
+    *,
+    heading: Sequence[Panel] = (),
+    bands: Sequence[Band] = (),
+    since: str = "",
 ) -> None:
-    """Add the panels to a page, from time 0 to `end`, with a red line at each of `trips`."""
+    """Add the panels to a page, from time 0 to `end`, with a red line at each of `trips`.
+
+    The panels of `heading` come first, and on paper again on each page. `since` names time 0.
+    """
+    panels = [*heading, *panels]
     unit = next((unit for unit in ("d", "h", "min") if end >= 4 * SECONDS_IN[unit]), "s")
     seconds = SECONDS_IN[unit]
     height = sum(panel.height + _TITLE_ROOM for panel in panels)
@@ -69,7 +101,9 @@ def draw_stack(
         own = {"domain": domain, "automargin": True, "hoverformat": ".6~g", "exponentformat": "e"}
         layout[f"yaxis{suffix}"] = AXIS | own | panel.axis
         traces += [
-            trace | {"x": np.asarray(trace["x"], float) / seconds, "yaxis": f"y{suffix}"}
+            trace
+            | {part: np.asarray(trace[part], float) / seconds for part in _TIMES if part in trace}
+            | {"yaxis": f"y{suffix}"}
             for trace in panel.traces
         ]
         remark = f'   <span style="color:{GREY}">{label(panel.remark)}</span>'
@@ -81,7 +115,7 @@ def draw_stack(
         top = domain[0]
     layout["xaxis"] = AXIS | {
         "anchor": f"y{len(panels) if len(panels) > 1 else ''}",
-        "title": {"text": f"time ({unit})"},
+        "title": {"text": f"time ({unit})" + f" since {since}" * bool(since)},
         "range": [-0.005 * end / seconds, 1.005 * end / seconds],
         "hoverformat": ".7~g",
     }
@@ -93,7 +127,15 @@ def draw_stack(
             "height": height + _TOP + _BOTTOM,
             "margin": {"l": 70, "r": 36, "t": _TOP, "b": _BOTTOM},
             "annotations": titles,
-            "shapes": [across | {"x0": time / seconds, "x1": time / seconds} for time in trips],
+            "shapes": [across | {"x0": time / seconds, "x1": time / seconds} for time in trips]
+            + [band.shape(seconds) for band in bands],
+            "barmode": "overlay",
+            "uniformtext": {"minsize": 10, "mode": "hide"},
+            "meta": {
+                "heights": [panel.height for panel in panels],
+                "titleRoom": _TITLE_ROOM,
+                "repeated": len(heading),
+            },
             "showlegend": True,
             "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "tracegroupgap": 0},
         },

@@ -1,4 +1,4 @@
-"""The report of one run, or of several overlaid."""
+"""The report of one batch, or of several overlaid."""
 
 import json
 import os
@@ -9,9 +9,12 @@ from typing import Any
 
 from ...config.durations import describe
 from ...config.errors import InputError
+from ..records.batch import batches_of
 from ..records.run_file import RunFile
 from .digest import Digest
+from .logbook import SECTIONS
 from .page import Page, beside, check_replaceable, rounded
+from .record import add_facts, add_logs, elapsed, time_of_day
 from .trends import ABNORMAL_EVENTS, Trends
 
 # Plotly takes 5 MB and a point 22 bytes, so these keep a report under 10 MB.
@@ -26,7 +29,8 @@ PathLike = str | os.PathLike[str]
 def report(runs: PathLike | Sequence[PathLike], out: PathLike | None = None) -> Path:
     """Write one offline HTML file about run files, live or ended, and return its path.
 
-    By default it goes beside the first run. Raises InputError.
+    A resumed run is shown as one batch with the runs before it. By default the page goes
+    beside the first run. Raises InputError.
     """
     paths = [Path(run) for run in ([runs] if isinstance(runs, str | os.PathLike) else runs)]
     if not paths:
@@ -35,23 +39,34 @@ def report(runs: PathLike | Sequence[PathLike], out: PathLike | None = None) -> 
         files = [stack.enter_context(RunFile(path)) for path in paths]
         path = Path(out) if out else beside(paths[0], ".overlay.html" if paths[1:] else ".html")
         check_replaceable(path)
-        for file in files:
-            file.verify()
+        batches = batches_of(files, stack)
+        files = [batch.last for batch in batches]
+        for batch in batches:
+            batch.verify()
         signals = sum(column.exported for file in files for column in file.columns.values())
         points = max(min(_MOST_POINTS // signals, _MOST_POINTS_OF_A_SIGNAL), 50)
         digests = [
-            Digest(file, label, points, max(_MOST_EVENTS // len(files), 5))
-            for file, label in zip(files, _labels(files), strict=True)
+            Digest(batch, label, points, max(_MOST_EVENTS // len(files), 5))
+            for batch, label in zip(batches, _labels(files), strict=True)
         ]
-    page = Page(" · ".join(digest.label for digest in digests))
-    trends = Trends(digests)
-    for digest in digests:
-        _outcome(page, digest, f"{digest.label}: " if paths[1:] else "")
+    overlaid, trends = len(digests) > 1, Trends(digests)
+    page = Page("Batch record: " * (not overlaid) + " · ".join(run.label for run in digests))
+    if overlaid:
+        for digest in digests:
+            _outcome(page, digest, f"{digest.label}: ")
+    else:
+        add_facts(page, digests[0])
+        _outcome(page, digests[0], "")
+        add_logs(page, digests[0])
     _errors(page, digests)
     if any(digest.scans for digest in digests):
         page.heading("Trends")
         trends.draw(page)
         page.paragraph(_how_to_read(digests), "note")
+    for digest in digests * overlaid:
+        page.heading(f"The record of {digest.label}")
+        add_facts(page, digest)
+        add_logs(page, digest, 3)
     _events(page, digests)
     _timing(page, digests)
     if any(digest.scans for digest in digests):
@@ -76,13 +91,18 @@ def _outcome(page: Page, run: Digest, prefix: str) -> None:
     if "ended" not in run.about:
         problem = "The record has no end: the run was still going, or it was killed."
         page.paragraph(prefix + problem, "warning")
+    if earlier := run.batch.missing:
+        problem = (
+            f"The batch began in {earlier}, which was not found, and so is not in this record."
+        )
+        page.paragraph(f"{prefix}{problem} Put that file beside this run's.", "warning")
     if run.about.get("scan", {}).get("shadow"):
         page.paragraph(f"{prefix}This was a shadow run: nothing was written to the plant.")
     for kind in ABNORMAL_EVENTS:
         if first := next((event for event in run.events if event.kind == kind), None):
             what = f"First {kind}" if run.event_counts[kind] > 1 else kind.capitalize()
             cause = f"{first.source}: {first.message:.400}"
-            page.paragraph(f"{prefix}{what} at {_clock(first.time)}. {cause}", "failure")
+            page.paragraph(f"{prefix}{what} at {elapsed(first.time)}. {cause}", "failure")
 
 
 def _table(
@@ -112,8 +132,8 @@ def _errors(page: Page, runs: list[Digest]) -> None:
 
 def _how_to_read(runs: list[Digest]) -> str:
     text = (
-        "Drag to zoom, and double-click to go back. A bad reading is a gap. The true value and "
-        "the demand are drawn where they differ from the reading and from the output."
+        "Drag to zoom, and double-click to go back. A bad reading or a missed scan is a gap. "
+        "The true value and the demand are drawn where they differ from the reading and the output."
     )
     if (group := max(run.group for run in runs)) > 1:
         text += (
@@ -124,25 +144,28 @@ def _how_to_read(runs: list[Digest]) -> str:
 
 
 def _events(page: Page, runs: list[Digest]) -> None:
-    page.heading("Events")
+    page.heading("Other events")
     for run in runs:
         if (total := run.event_counts.total()) > len(run.events):
             kinds = ", ".join(f"{count:,} {kind}" for kind, count in run.event_counts.items())
             page.paragraph(
-                f"{run.label} has {total:,} events ({kinds}). Only {len(run.events)} are shown, "
-                "trips first; `reactorloop export --events` gives them all.",
+                f"{run.label} has {total:,} events ({kinds}). Not all are shown here; "
+                "`reactorloop export --events` gives them all.",
                 "warning",
             )
-    events = sorted(((e, run) for run in runs for e in run.events), key=lambda pair: pair[0].time)
+    events = [(e, run) for run in runs for e in run.events if e.kind not in SECTIONS]
+    events.sort(key=lambda pair: pair[0].time)
     if not events:
-        page.paragraph("None.")
+        page.paragraph("None.", "note")
         return
     _table(
         page,
         runs,
-        ["time", "kind", "source", "message"],
-        [[run.label, _clock(e.time), e.kind, e.source, e.message] for e, run in events],
-        abnormal=(row for row, (event, _) in enumerate(events) if event.kind in ABNORMAL_EVENTS),
+        ["time", "elapsed", "kind", "source", "message"],
+        [
+            [run.label, time_of_day(run, e.time), elapsed(e.time), e.kind, e.source, e.message]
+            for e, run in events
+        ],
         folded_under=f"{len(events)} events" if len(events) > 25 else "",
     )
 
@@ -173,6 +196,8 @@ def _provenance(page: Page, runs: list[Digest]) -> None:
                 parts = fact.items() if isinstance(fact, dict) else [("", fact)]
                 facts[name] = ", ".join(f"{part} {value}".strip() for part, value in parts)
         page.table([], facts.items())
+        if any(part.run.settings != run.settings for part in run.batch.parts):
+            page.paragraph("The rig was changed before the batch was resumed.", "warning")
         for part, title in (("rig", "The rig, as resolved"), ("design", "The design")):
             if keys := list(_flattened(run.about.get(part) or {})):
                 most = max(_MOST_RIG_KEYS * 4 // max(len(runs), 4), 1)
@@ -186,9 +211,3 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, s
             yield from _flattened(value, f"{prefix}{name}.")
         else:
             yield prefix + name, json.dumps(value, ensure_ascii=False)
-
-
-def _clock(seconds: float) -> str:
-    minutes, milliseconds = divmod(round(1e3 * seconds), 60_000)
-    second = f"{milliseconds / 1e3:06.3f}".rstrip("0").rstrip(".")
-    return f"{minutes // 60}:{minutes % 60:02}:{second}"
