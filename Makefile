@@ -32,7 +32,7 @@ bench: .venv-bench/installed
 	done; \
 	test -z "$$missed" || { printf '\nMissed a target, or failed:%s\n' "$$missed"; exit 1; }
 
-soak: $(addprefix soak-,cstr-mu pmma-mu batch-gmc heater-smith cstr-gstc)
+soak: $(addprefix soak-,cstr-mu pmma-mu pmma-lab batch-gmc heater-smith cstr-gstc)
 
 soak-%: .venv/installed
 	$(BIN)/reactorloop soak $* --duration "30 d"

@@ -44,7 +44,12 @@ def table(case: Case, results: Sequence[Result]) -> str:
         case.figure: [f"{r.nominal.figure:{case.figure_format}}" for r in results],
         "… in the paper": [r.contender.paper for r in results],
         "… over all corners": [figures(r) for r in results],
-        f"travel of `{case.actuator}`, %/min": _least_in_bold([r.nominal.travel for r in results]),
+        **{
+            f"travel of `{name}`, ranges/min": _least_in_bold(
+                [r.nominal.travel[name] for r in results]
+            )
+            for name in results[0].nominal.travel
+        },
         "runs that trip": [trips(r) for r in results],
     }
     return "".join(f"| {' | '.join([name, *row])} |\n" for name, row in rows.items() if any(row))

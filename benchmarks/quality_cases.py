@@ -76,6 +76,7 @@ CASES = [
             bundled("pmma-mu", paper="399,822"),
             bundled("pmma-conventional", paper="385,204"),
             bundled("pmma-cascade"),
+            bundled("pmma-lab"),
         ],
         sensor="T",
         unit="K",

@@ -13,6 +13,7 @@ from quality_cases import Case, Contender
 from reactorloop.plants.tolerances import read_tolerances
 from reactorloop.runtime import RunFile, load_rig, simulate
 from reactorloop.runtime.designs.store import designed
+from reactorloop.runtime.records.travel import travel_of
 
 SEED = 0
 
@@ -25,7 +26,7 @@ class Trial:
     value: NDArray[np.float64]  # the true one
     output: NDArray[np.float64]
     error: float  # mean absolute
-    travel: float  # of the actuator, in per cent of its range a minute
+    travel: Mapping[str, float]  # by actuator, in ranges a minute
     figure: float
     tripped: bool
 
@@ -75,7 +76,6 @@ def _read(case: Case, run: RunFile, shifts: Mapping[str, float], tripped: bool) 
     rows = run.rows(["time", f"{case.sensor}.setpoint", true, case.actuator])
     columns = np.array(list(rows), float).T
     time, setpoint, value, output = columns[:, columns[0] >= case.since]
-    low, high = run.settings.actuators[case.actuator].range
     return Trial(
         shifts,
         time / 60,
@@ -83,7 +83,7 @@ def _read(case: Case, run: RunFile, shifts: Mapping[str, float], tripped: bool) 
         value,
         output,
         error=float(np.mean(abs(setpoint - value))),
-        travel=float(100 * np.sum(abs(np.diff(output))) / (high - low) / (np.ptp(time) / 60)),
+        travel=travel_of(run, case.since),
         figure=case.measure(run),
         tripped=tripped,
     )
