@@ -4,6 +4,7 @@ import math
 from collections import deque
 from itertools import pairwise
 
+from ...controllers.clamping import clamp
 from ..signals import GOOD, SAME_INSTANT
 from .board import Board
 from .loop import Loop
@@ -41,7 +42,8 @@ class Stillness:
     def __init__(self, name: str, board: Board, loops: list[Loop]) -> None:
         rig = board.rig
         self._board, self._sensor = board, list(rig.sensors).index(name)
-        self._after = rig.sensors[name].frozen_after
+        settings = rig.sensors[name]
+        self._after, self._kept = settings.frozen_after, (settings.keep_above, settings.keep_below)
         self._loops = [loop for loop in loops if self._sensor in loop.sensors]
         plans = [rig.loops[loop.name] for loop in self._loops]
         # What moves it: its loop's actuators or inner setpoint, or without a loop any actuator.
@@ -107,8 +109,8 @@ class Stillness:
         """None while no loop is trying to bring it there."""
         if not any(loop.acts_through for loop in self._loops):
             return None
-        error = self._board.setpoints.values[self._sensor] - self._value
-        return abs(error) <= 1.01 * self._resolution
+        goal = clamp(self._board.setpoints.values[self._sensor], *self._kept)
+        return abs(goal - self._value) <= 1.01 * self._resolution
 
     def _was_noisy(self) -> bool:
         """More than the chatter of a reading that lies between two steps."""

@@ -22,6 +22,7 @@ class _Follower:
     unreadable: Flicker
     alarmed: bool = False
     since: float = math.inf  # when the read-back began to contradict `alarmed`
+    off_at: float = math.nan  # the latest read-back, if it did not follow
 
 
 def watches(board: "Board", loops: "list[Loop]") -> list[Watch]:
@@ -72,10 +73,8 @@ class Readbacks:
         actuators, fallen = self._actuators, []
         for index, (one, found) in enumerate(zip(self._followers, readbacks, strict=True)):
             safe, held = actuators.safe[index], actuators.written[index]
-            # A read-back has its own error, but one that lagged already may just be near there.
-            lagged = one.alarmed or one.since < math.inf
-            near = actuators.resolutions[index] if lagged else one.within
-            if abs(found - safe) <= near and abs(found - held) > one.within:
+            stuck_there = abs(one.off_at - safe) <= one.within
+            if abs(found - safe) <= one.within < abs(found - held) and not stuck_there:
                 actuators.written[index] = actuators.demands[index] = safe
                 fallen.append(f"{one.name} at {safe:g}, not {held:g}")
         if fallen:
@@ -92,10 +91,12 @@ class Readbacks:
         for one, found, wanted in zip(self._followers, readbacks, written, strict=True):
             if found == UNREADABLE or not one.unreadable.calm:
                 one.unreadable.note(time, found == UNREADABLE)
-            flickers = one.unreadable.often
+            flickers, off = one.unreadable.often, abs(found - wanted) > one.within
+            if math.isfinite(found):
+                one.off_at = found if off else math.nan
             if math.isnan(found):
                 pass  # a failed read says nothing, for or against
-            elif (flickers or abs(found - wanted) > one.within) == one.alarmed:
+            elif (flickers or off) == one.alarmed:
                 one.since = math.inf
             elif flickers or time - one.since >= one.time - SAME_INSTANT:
                 one.alarmed, one.since = not one.alarmed, math.inf

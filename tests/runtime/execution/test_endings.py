@@ -1,8 +1,10 @@
 """A `run` in a process of its own, ended from outside."""
 
 import asyncio
+import json
 import os
 import signal
+from pathlib import Path
 
 import pytest
 from wire import LONG, Device, until
@@ -15,6 +17,7 @@ RIG = """
 extends = "heater-pi"
 actuators.heater.safe = 5
 safety.hold_for = 100
+safety.alarm_command = ["tee", "-a", "calls.txt"]
 modbus.timeout = 60
 [modbus.tags]
 T = { table = "input", address = 0, type = "int16", scale = 0.1 }
@@ -22,7 +25,12 @@ heater = { table = "holding", address = 0, type = "int16", scale = 0.1 }
 """
 
 
-@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def calls():
+    lines = [line for file in Path().glob("calls.txt") for line in file.read_text().splitlines()]
+    return list(map(json.loads, lines))
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP", "SIGINT"])
 async def test_a_signal_writes_the_safe_values_even_with_the_terminal_gone(name):
     window, terminal = os.openpty()
     async with Device() as device:
@@ -54,3 +62,7 @@ async def test_a_signal_writes_the_safe_values_even_with_the_terminal_gone(name)
     with RunFile("run.sqlite") as run:
         assert f"stopped by {name}; wrote the safe values" in list(run.events())[-1].message
         assert len(run) == len(device.writes) - 1 and "ended" in run.about
+    # Ctrl-C is the operator's own doing.
+    assert [f"stopped by {name}" in call["message"] for call in calls()] == [True] * (
+        name != "SIGINT"
+    )

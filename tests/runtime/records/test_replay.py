@@ -133,3 +133,14 @@ def test_a_users_class_comes_only_from_a_rig_that_is_named():
     own_rig(controller=CONTROLLER.replace("self.gain *", "1.01 * self.gain *"))
     result = cli("replay", "run.sqlite", "--rig", rig)
     assert result.exit_code == 1 and "pi.py is not what the run was made with" in result.stderr
+
+
+def test_a_record_that_replays_otherwise_names_its_release_and_the_first_scan():
+    path = simulate(load_rig("heater-pi"), duration=20).run
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("UPDATE samples SET demand_0 = 5 WHERE tick >= 7")
+        older = "json_set(json, '$.reactorloop', '0.0.7')"
+        database.execute(f"UPDATE about SET json = {older} WHERE key = 'versions'")
+    result = cli("replay", path)
+    assert "First: scan 7," in result.stdout and "written by reactorloop 0.0.7" in result.stdout
+    assert (result.exit_code, replay(path).release) == (1, "0.0.7")

@@ -47,3 +47,25 @@ def test_the_dead_band_of_a_split_range_is_no_limit():
     run = simulated("pmma-conventional", keys, duration=3600)
     [trip] = run.summary.trips
     assert "trip limit" in trip.message and not run["coolant"][run["time"] < trip.time].any()
+
+
+@pytest.mark.parametrize(("size", "lasts"), [(4, 2), (-4, 2), (8, 6)])
+def test_a_spike_under_full_cooling_is_no_runaway(size, lasts):
+    spike = {"at": 660, "fault": "sensor-spike", "signal": "T", "size": size, "lasts": lasts}
+    changes = {"setpoints.T": [[0, 60], [600, 60], [600, 50]], "simulation.events": [spike]}
+    assert not simulated("pmma-cascade", changes, duration=900).summary.trips
+
+
+@pytest.mark.parametrize("delay", [60, 66])
+def test_nor_is_heat_that_was_already_in_the_dead_time(delay):
+    changes = {"setpoints.T": [[0, 80], [120, 80], [120, 30]], "simulation.parameters.delay": delay}
+    assert not simulated("heater-pi", WATCHED | changes, duration=600).summary.trips
+
+
+@pytest.mark.parametrize("spikes", [0, 1])
+def test_a_real_runaway_trips_soon_with_spikes_too(spikes):
+    spike = {"at": 4500, "fault": "sensor-spike", "signal": "T", "size": -8, "every": 120}
+    changes = {"sensors.T.trip_deviation": False, "simulation.events": [spike] * spikes}
+    changes["simulation.parameters"] = {"alpha_1": 2e-3, "k_p_factor": 1.2}
+    [trip] = simulated("pmma-cascade", changes, duration=5100).summary.trips
+    assert "runs away" in trip.message and trip.time < 5066

@@ -58,3 +58,17 @@ def test_an_operators_setpoint_stands_during_a_wait():
 def test_a_step_that_is_unclear_is_refused(step, complaint):
     with pytest.raises(InputError, match=rf"steps\[0\].*{complaint}"):
         parse_profile({"start": 0, "steps": [step]})
+
+
+@pytest.mark.parametrize(
+    "commands", [["setpoint T 134"], ["safe", "reset", "mode concentration auto"]]
+)
+@pytest.mark.parametrize("ahead", [0, 300])
+def test_profiles_wait_for_one_that_does_not_run(commands, ahead):
+    steps = [{"ramp": 145, "over": ahead}, {"hold": 600, "within": 0.001}]
+    events = [{"at": 60 + 10 * n, "command": command} for n, command in enumerate(commands)]
+    changes = {"setpoints.T": {"start": 134, "steps": steps}, "simulation.events": events}
+    run = simulated("cstr-pi", changes | {"setpoints.c_B": [[0, 0.9], [600, 0.7]]}, duration=700)
+    assert run["c_B.setpoint"][-1] == pytest.approx(0.9 - 0.2 * ahead / 600)
+    [waiting] = run.messages("recipe")
+    assert waiting.startswith("waiting for T to reach 145")
