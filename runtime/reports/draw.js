@@ -33,6 +33,7 @@ function piece({data, layout}, panels) {
     return title;
   });
   own.xaxis = {...layout.xaxis, anchor: axisOf(panels.length - 1)};
+  own.font = {...layout.font, size: 11};
   own.legend = {...layout.legend, font: {size: 10}};
   own.margin = {...layout.margin, t: 56, r: 10};
   own.height = height + own.margin.t + own.margin.b;

@@ -102,7 +102,8 @@ def _outcome(page: Page, run: Digest, prefix: str) -> None:
         if first := next((event for event in run.events if event.kind == kind), None):
             what = f"First {kind}" if run.event_counts[kind] > 1 else kind.capitalize()
             cause = f"{first.source}: {first.message:.400}"
-            page.paragraph(f"{prefix}{what} at {elapsed(first.time)}. {cause}", "failure")
+            when = f"{elapsed(first.time)} (clock time {time_of_day(run, first.time)})"
+            page.paragraph(f"{prefix}{what} at {when}. {cause}", "failure")
 
 
 def _table(
@@ -189,10 +190,19 @@ def _provenance(page: Page, runs: list[Digest]) -> None:
     for run in runs:
         if len(runs) > 1:
             page.heading(run.label, 3)
-        shown_elsewhere = ("rig", "design", "period", "scans", "missed", "scan", "progress")
+        shown_elsewhere = (
+            "rig",
+            "design",
+            "period",
+            "scans",
+            "missed",
+            "scan",
+            "progress",
+            "steps",
+        )
         facts = {"file": str(run.path)}
         for name, fact in run.about.items():
-            if name not in shown_elsewhere and fact is not None:
+            if name not in shown_elsewhere and fact not in (None, {}):
                 parts = fact.items() if isinstance(fact, dict) else [("", fact)]
                 facts[name] = ", ".join(f"{part} {value}".strip() for part, value in parts)
         page.table([], facts.items())
