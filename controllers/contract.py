@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, ValidationInfo
 
@@ -126,6 +126,7 @@ class Controller(ABC):
 class ControllerSettings(Settings, ABC):
     """A rig's `controller` table."""
 
+    uses_model: ClassVar[bool] = True  # beyond a design and estimates
     type: str
     time_unit: Literal["ms", "s", "min", "h", "d"] = "s"
 
@@ -152,6 +153,10 @@ class ControllerSettings(Settings, ABC):
     def needs_estimates(self) -> bool:
         """Whether the controller reads `Known.estimates` or `Known.inputs`."""
         return False
+
+    @property
+    def needs_model(self) -> bool:
+        return self.uses_model or self.needs_design or self.needs_estimates
 
     def check(self, loop: LoopContext) -> None:
         """Raise InputError if the settings do not fit the loop. There is no design yet."""

@@ -14,6 +14,7 @@ FORMS: dict[str, tuple[str, ...]] = {
     "setpoint": ("SENSOR", "V"),
     "output": ("ACTUATOR", "V"),
     "recipe": ("hold|resume",),
+    "step": ("confirm|skip", "[AMOUNT]"),
     "ack": (),
     "reset": (),
     "safe": (),

@@ -54,6 +54,7 @@ class Command:
     | `setpoint` | a sensor | a number |
     | `output` | an actuator, in manual | a number |
     | `recipe` | | "hold" or "resume" |
+    | `step` | the amount, if one is asked for | "confirm" or "skip" |
     | `ack`, `reset`, `safe`, `stop` | | |
     | `alarm` | a source outside the scan | its message, or None to clear it |
     """
@@ -97,3 +98,4 @@ class Sample:
     alarm: bool  # for the PLC's horn or dialler: something is unacknowledged
     events: Sequence[Event]
     alarms: Sequence[Alarm] = ()
+    step: Sequence[str] = ()  # the present one's name, where there is a procedure

@@ -1,13 +1,16 @@
 """The tables of a rig file. What needs the plant to be checked is in `runtime.rig`."""
 
-import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ..settings import Duration, Interval, Number, Positive, PositiveDuration, Settings, refuse
+from ..errors import unknown
+from ..formulas.field import Formula, readable
+from ..settings import Duration, Number, Positive, PositiveDuration, Settings, refuse
 from .events import SimulationEvent
-from .step_tests import StepTestSettings
+from .procedure import StepSettings
+from .signals import ActuatorSettings as ActuatorSettings
+from .signals import SensorSettings as SensorSettings
 from .tags import ModbusSettings, OpcuaSettings
 
 NameList = Annotated[list[str], Field(min_length=1)]
@@ -20,73 +23,6 @@ class PlantSettings(Settings):
     uncertainty: dict[str, Any] = Field(default_factory=dict)
 
 
-class SensorSettings(Settings):
-    signal: str
-    unit: str = ""
-    valid: Interval = (-math.inf, math.inf)
-    trip_above: Number = math.inf
-    trip_below: Number = -math.inf
-    trip_runaway: Positive = math.inf  # the most rise while the loop's actuators are at their ends
-    alarm_above: Number = math.inf
-    alarm_below: Number = -math.inf
-    alarm_deadband: Annotated[Number, Field(ge=0)] = 0.0  # how far inside a limit an alarm clears
-    alarm_clears_after: Duration = 30.0  # and how long the reading must stay there
-    alarm_deviation: Positive = math.inf  # from the setpoint, in auto
-    trip_deviation: Positive = math.inf
-    deviation_time: PositiveDuration = math.inf  # how long either may last without headway
-    keep_above: Number = -math.inf
-    keep_below: Number = math.inf
-    keep_with: str | None = None  # the loop that keeps those bounds
-    keep_time: PositiveDuration | None = None  # how gently they are approached
-    frozen_after: PositiveDuration = math.inf
-    setpoint_range: Interval = (-math.inf, math.inf)
-    noise: Annotated[Number, Field(ge=0)] | None = Field(
-        None, description="The standard deviation of the reading, for the monitor and the filter."
-    )
-
-    @model_validator(mode="after")
-    def _limits_leave_room(self) -> Self:
-        for kind in ("trip", "alarm"):
-            below, above = getattr(self, f"{kind}_below"), getattr(self, f"{kind}_above")
-            if below >= above:
-                problem = f"{below:g} is not below {kind}_above, {above:g}"
-                raise refuse(f"{kind}_below", problem, "Swap or correct the two.")
-        if self.alarm_deadband >= self.alarm_above - self.alarm_below:
-            problem = "is as wide as the room between the alarm limits"
-            raise refuse("alarm_deadband", problem, "Narrow it, so that an alarm can clear.")
-        limits_deviation = min(self.alarm_deviation, self.trip_deviation) < math.inf
-        if limits_deviation and self.deviation_time == math.inf:
-            remedy = 'Add it, well above the dead time, such as "5 min".'
-            raise refuse("deviation_time", "a limit on the deviation needs a time", remedy)
-        if self.keep_above >= self.keep_below:
-            problem = f"{self.keep_above:g} is not below keep_below, {self.keep_below:g}"
-            raise refuse("keep_above", problem, "Swap or correct the two.")
-        return self
-
-
-class ActuatorSettings(Settings):
-    signal: str
-    unit: str = ""
-    range: Interval
-    rate: Positive = math.inf
-    safe: Number
-    test: StepTestSettings | None = None
-    follow_within: Positive | None = None  # of the read-back; by default 5 % of the range
-    follow_time: PositiveDuration = 30.0  # how long it may stay further off without an alarm
-
-    @model_validator(mode="after")
-    def _values_are_in_range(self) -> Self:
-        low, high = self.range
-        if not low <= self.safe <= high:
-            problem = f"{self.safe:g} is outside the range {low:g} to {high:g}"
-            raise refuse("safe", problem, "Choose a safe value that the actuator can take.")
-        for value in self.test.values if self.test else ():
-            if not low <= value <= high:
-                problem = f"{value:g} is outside the range {low:g} to {high:g}"
-                raise refuse("test", problem, "Test with values that the actuator can take.")
-        return self
-
-
 class LoopSettings(Settings):
     period: PositiveDuration
     measures: NameList
@@ -94,6 +30,17 @@ class LoopSettings(Settings):
     controller: dict[str, Any]
     input: str | None = None  # one of the model's combined inputs
     split: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
+    feedforward: Formula | dict[str, Formula] | None = Field(
+        default=None, description="A formula that is added to the demand, or one for each actuator."
+    )
+
+    @field_validator("feedforward", mode="before")
+    @classmethod
+    def _feedforward_is_readable(cls, given: Any) -> Any:
+        """Pydantic would name both forms in its error, and neither's cause."""
+        for actuator, text in given.items() if isinstance(given, dict) else [("", given)]:
+            readable(text, (actuator,) if actuator else ())
+        return given
 
     @model_validator(mode="after")
     def _is_wired_one_way(self) -> Self:
@@ -107,6 +54,15 @@ class LoopSettings(Settings):
         if any(start == end for start, end in self.split.values()):
             remedy = "Give the signal at the actuator's lowest value, and at its highest."
             raise refuse("split", "an actuator's part is empty", remedy)
+        one_demand = len(self.drives) == 1 or bool(self.split or self.input)
+        if isinstance(self.feedforward, dict):
+            if one_demand and len(self.drives) > 1:
+                raise refuse("feedforward", "the actuators share one demand", "Give one formula.")
+            for name in self.feedforward.keys() - self.drives:
+                raise ValueError(unknown("actuator", name, self.drives, ("feedforward", name)))
+        elif self.feedforward and not one_demand:
+            remedy = f'Write a table, such as {{ {self.drives[0]} = "..." }}.'
+            raise refuse("feedforward", "the loop has several demands", remedy)
         return self
 
 
@@ -157,11 +113,12 @@ class RigSettings(Settings):
     keys_read_elsewhere = ("extends",)
 
     format: Literal[1] = 1
-    plant: PlantSettings
+    plant: PlantSettings | None = None
     sensors: dict[str, SensorSettings]
-    actuators: dict[str, ActuatorSettings]
+    actuators: dict[str, ActuatorSettings] = Field(default_factory=dict)
     loops: dict[str, LoopSettings] = Field(default_factory=dict)
     setpoints: dict[str, Any] = Field(default_factory=dict)
+    procedure: list[StepSettings] = Field(default_factory=list)
     estimator: EstimatorSettings | None = None
     scan: ScanSettings = Field(default_factory=ScanSettings)
     safety: SafetySettings = Field(default_factory=SafetySettings)
@@ -174,9 +131,42 @@ class RigSettings(Settings):
     def _signal_defaults_to_the_name(cls, tables: Any) -> Any:
         if not isinstance(tables, dict):
             return tables
-        if not tables:
-            raise ValueError("there are none. Add at least one")
         return {
             name: {"signal": name} | table if isinstance(table, dict) else table
             for name, table in tables.items()
         }
+
+    @field_validator("procedure")
+    @classmethod
+    def _each_step_has_a_name(cls, steps: list[StepSettings]) -> list[StepSettings]:
+        return [
+            step if step.name.strip() else step.model_copy(update={"name": f"Step {number}"})
+            for number, step in enumerate(steps, 1)
+        ]
+
+    @model_validator(mode="after")
+    def _something_is_measured(self) -> Self:
+        if not self.measured:
+            raise refuse("sensors", "there are none that a device reads", "Add at least one.")
+        return self
+
+    @property
+    def measured(self) -> dict[str, SensorSettings]:
+        """The sensors that are read, and not computed."""
+        return {name: sensor for name, sensor in self.sensors.items() if sensor.formula is None}
+
+    @property
+    def stepped(self) -> list[str]:
+        """The sensors whose setpoints the procedure gives."""
+        given = {name for step in self.procedure for name in step.targets}
+        return [name for name in self.sensors if name in given]
+
+    @property
+    def with_setpoint(self) -> list[str]:
+        inner = [sensor for loop in self.loops.values() if (sensor := inner_sensor(loop))]
+        return [*self.setpoints, *self.stepped, *inner]
+
+    @property
+    def loops_with_steps(self) -> set[str]:
+        """The loops whose mode the procedure gives."""
+        return {loop for step in self.procedure for loop in step.mode}

@@ -65,7 +65,7 @@ def fitted(settings: RigSettings, name: str, stored: RawFormat) -> RawFormat:
 
 
 def _check_names(settings: RigSettings, tags: Mapping[str, Tag]) -> None:
-    signals = [*settings.sensors, *settings.actuators]
+    signals = [*settings.measured, *settings.actuators]
     for name, tag in tags.items():
         if name not in (*signals, *STATUS_TAGS):
             raise unknown("tag", name, (*signals, *STATUS_TAGS), (name,))

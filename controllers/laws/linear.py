@@ -20,6 +20,8 @@ _INTEGRATES = 1e-6  # a sampled pole this near to 1
 class LinearSettings(ControllerSettings):
     """A given transfer function or state space, from setpoint minus reading to the actuator."""
 
+    uses_model = False
+
     numerator: Coefficients | None = None
     denominator: Coefficients | None = None
     A: list[Coefficients] | None = None

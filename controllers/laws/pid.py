@@ -26,6 +26,8 @@ _DESIGNED = ("gain", "integral_time", "derivative_time", "setpoint_weight")
 class PidSettings(ControllerSettings):
     """PID in standard form. With `max_peak` in place of a gain, it is designed."""
 
+    uses_model = False
+
     gain: Number | None = None  # negative where more output lowers the reading
     integral_time: PositiveTime = math.inf
     derivative_time: Time = 0.0

@@ -11,6 +11,7 @@ from .gstc import GstcSettings
 from .io_linearizing import IoLinearizingSettings
 from .linear import LinearSettings
 from .mu import HinfSettings, MuSettings
+from .on_off import OnOffSettings
 from .pid import PidSettings
 from .smith import SmithSettings
 
@@ -23,6 +24,7 @@ CONTROLLERS: dict[str, type[ControllerSettings]] = {
     "gmc": GmcSettings,
     "gain-scheduled": GainScheduledSettings,
     "pid": PidSettings,
+    "on-off": OnOffSettings,
     "linear": LinearSettings,
 }
 

@@ -20,6 +20,8 @@ _SUPPLIED = ("period", "loop")  # to a constructor that asks for them
 class UserSettings(ControllerSettings):
     """The table's other keys are the arguments of the class."""
 
+    uses_model = False
+
     law: Any
     arguments: dict[str, Any]
 

@@ -62,6 +62,8 @@ def _status_lines(status: dict[str, Any]) -> Iterator[str]:
     rows += [("loop", name, mode) for name, mode in status["modes"].items()]
     for name, profile in status["recipe"].items():
         rows.append(("recipe", name, f"{profile['state']}, at {describe(profile['time'])}"))
+    if procedure := status.get("procedure"):
+        rows += [("procedure", procedure["name"], line) for line in _procedure(procedure)]
     width = max(len(name) for _, name, _ in rows)
     yield from (f"{kind:9} {name:{width}}  {text}" for kind, name, text in rows)
     if not status["alarms"]:
@@ -75,6 +77,19 @@ def _status_lines(status: dict[str, Any]) -> Iterator[str]:
     )
 
 
+def _procedure(now: dict[str, Any]) -> Iterator[str]:
+    state = f"HELD: {now['held_for']}" if now["state"] == "held" else now["state"]
+    state = "`recipe resume` starts it" if state == "ready" else state
+    yield f"step {now['number']} of {now['steps']}, at {describe(now['step_time'])}; {state}"
+    if dose := now["dose"]:
+        yield f"dosed {dose['done']:.5g} of {dose['amount']:g} {dose['unit']}"
+    if now["waits_for"]:
+        left = f"{'at least ' * now['open_ended']}{describe(now['time_left'])} left"
+        yield f"waits for {' and '.join(now['waits_for'])}" + f"; {left}" * bool(now["time_left"])
+    if now["question"]:
+        yield f"ASKS: {now['question']} (answer with `step confirm`)"
+
+
 def _sensor(sensor: dict[str, Any]) -> str:
     good = sensor["quality"] == GOOD
     text = _amount(sensor, "value") if good else f"BAD: {sensor['quality']}"
@@ -85,6 +100,8 @@ def _actuator(actuator: dict[str, Any]) -> str:
     parts = [_amount(actuator, "output")]
     if limit := actuator["saturation"]:
         parts.append(f"at its {limit} limit (demand {_amount(actuator, 'demand')})")
+    if key := actuator.get("limited_by"):
+        parts.append(f"held by {key} (demand {_amount(actuator, 'demand')})")
     if actuator["readback"] is not None:
         parts.append(f"read back {_amount(actuator, 'readback')}")
     return ", ".join(parts)

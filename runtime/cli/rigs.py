@@ -59,6 +59,7 @@ def check(
 ) -> None:
     """Validate a rig against its plant, and against its PLC."""
     from ...config.errors import InputError
+    from ...config.schema.wording import in_words
     from ..designs.store import stored_design
     from ..execution.alarm_command import alarm_command_of
 
@@ -75,16 +76,24 @@ def check(
         for name, loop in checked.settings.loops.items()
     }
     facts = {"rig": rig, "period": checked.period, "loops": loops, "ready": not note}
+    steps = [
+        {"name": step.name, "words": in_words(step, checked.settings)}
+        for step in checked.settings.procedure
+    ]
+    facts |= {"procedure": steps} if steps else {}
     if connect is not None:
         show_tags(checked, connect, facts if as_json else None, note)
         return
     if as_json:
         print_json(facts)
         return
-    print(f"{rig} is valid: plant {checked.settings.plant.model}, scan {checked.period:g} s.")
+    print(f"{rig} is valid: {checked.plant_in_words}, scan {checked.period:g} s.")
     for name, loop in loops.items():
         signals = f"{', '.join(loop['measures'])} -> {', '.join(loop['drives'])}"
         print(f"  {name}: {loop['controller']}, {signals}, every {loop['period']:g} s")
+    for number, step in enumerate(steps, 1):
+        line = f"{number:3}. {step['name']}: {step['words']}"
+        print(textwrap.fill(line, 100, subsequent_indent=" " * 5))
     if note:
         print(note)
 

@@ -62,7 +62,7 @@ def _surroundings(rig: Rig, name: str) -> dict[str, object]:
 def _model_identity(rig: Rig) -> object:
     if own := rig.document.classes.get(MODEL_KEY):
         return own.name, own.digest or written_out(rig.model)
-    return rig.settings.plant.model
+    return rig.settings.plant and rig.settings.plant.model
 
 
 def digest(facts: object) -> str:

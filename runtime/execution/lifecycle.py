@@ -44,6 +44,8 @@ class RunSummary:
     # By actuator: its `travel`, in ranges a minute.
     actuators: dict[str, dict[str, float]] = field(default_factory=dict)
 
+    steps: list[dict[str, Any]] = field(default_factory=list)  # see `RunFile.steps`
+
     @property
     def succeeded(self) -> bool:
         return not (self.tripped or self.failure)
@@ -94,6 +96,8 @@ async def execute(
             "shadow": shadow,
             "resume": resume() if resume else None,
         }
+        if rig.settings.procedure:
+            options["confirms"] = about.get("command") != "run"
         scan = Scan(rig, **options)
         try:
             first = await link.read()
@@ -151,6 +155,7 @@ async def execute(
             signals=run.error_figures(),
             alarms=[event for event in told if event.kind == "alarm"],
             actuators={name: {"travel": travel} for name, travel in travel_of(run).items()},
+            steps=run.steps(),
         )
 
 

@@ -5,6 +5,7 @@ from ...config.errors import InputError, unknown
 from ...config.schema.tags import HEARTBEAT
 from ..links.core.address import Protocol
 from ..links.core.tag_map import tags_of
+from ..rig.procedure_plan import longest_rehearsal
 from ..rig.rig import Rig
 
 _FASTEST = 10_000
@@ -46,8 +47,12 @@ def given_duration(duration: float | str) -> float:
 
 
 def simulated_duration(rig: Rig, duration: float | str | None) -> float:
+    """A procedure ends by itself, so it needs only a limit for one that waits for ever."""
+    rig.require_simulation()
     if duration is not None:
         return given_duration(duration)
+    if rig.settings.simulation.duration is None and rig.settings.procedure:
+        return longest_rehearsal(rig.settings, rig.period)
     if rig.settings.simulation.duration is None:
         with rig.document.blamed():
             remedy = "Add it, or give --duration."

@@ -64,7 +64,7 @@ class Resumption:
             if board.estimator_failure or not math.isfinite(sum(board.state)):
                 cause = board.estimator_failure or "they are not finite"
                 raise self._refuse(f"the estimates cannot be carried on: {cause}", _AFRESH)
-        facts = {"run": str(self.path), "time": self._time, "gap": gap}
+        facts = {"run": str(self.path), "time": self._time, "gap": gap, "held_for": self._held_for}
         return {**board.progress(), **facts, "assumed": self._assumed(gap)}
 
     def _assumed(self, seconds: float) -> list[float]:
@@ -81,11 +81,14 @@ class Resumption:
             raise self._refuse(problem, "Give the file of the interrupted `run`.")
         if not isinstance(progress := earlier.about.get("progress"), dict):
             raise self._refuse("it ended before anything was recorded", "Start a new run.")
+        if progress.get("watches", {}).get("procedure", {}).get("state") == "done":
+            raise self._refuse("its procedure has run to its end", "Start a new run.")
         compared = {
-            "plant model": (then.plant.model, now.plant.model),
+            "plant model": (then.plant and then.plant.model, now.plant and now.plant.model),
             "sensors": (set(then.sensors), set(now.sensors)),
             "actuators": (set(then.actuators), set(now.actuators)),
             "setpoints": (then.setpoints, now.setpoints),
+            "procedure": (then.procedure, now.procedure),
             "scan period": (earlier.period, rig.period),
             "estimator": (progress.get("estimator"), rig.estimator and rig.estimator.type),
             "estimated parameters": (

@@ -4,9 +4,12 @@ import math
 from collections.abc import Callable, Iterable
 from time import time as wall_time
 
+from ...config.durations import describe
 from ..links.core.contract import Link, LinkError, SimulationError
 from ..operator import Operator
 from ..records.recorder import Recorder
+from ..rig.procedure_plan import longest_rehearsal
+from ..scan.recipe.procedure import Procedure
 from ..scan.scan import Scan
 from ..signals import Command, Event, Readings, scan_time
 from .clocks import Clock
@@ -48,7 +51,7 @@ class Runner:
         reason = "the run was interrupted"
         try:
             await self._scan_until(first, duration)
-            reason = self.failure or "the run is complete"
+            reason = self.failure or self._completion(duration)
             if self.operator.stopping:
                 by = self.operator.stopped_by
                 reason = f"the run was stopped by {by}" if by else "the run was stopped"
@@ -59,6 +62,9 @@ class Runner:
             if not isinstance(error, SimulationError):
                 raise
         finally:
+            if procedure := self.scan.procedure:
+                procedure.close()
+                self._note_steps(procedure)
             await self._leave_safe(reason)
 
     def announce(self, events: Iterable[Event]) -> None:
@@ -70,7 +76,7 @@ class Runner:
 
     async def _scan_until(self, first: Readings, duration: float | None) -> None:
         scan, link, clock, operator = self.scan, self._link, self.clock, self.operator
-        period, board = scan.rig.period, scan.board
+        period, board, procedure = scan.rig.period, scan.board, scan.procedure
         end = math.inf if duration is None else max(math.ceil(duration / period - 1e-9), 1)
         clock.start()
         tick, time, lateness, skipped, readings = 0, 0.0, 0.0, 0, first
@@ -100,10 +106,12 @@ class Runner:
                 self.announce(sample.events)
             if commands:
                 operator.answer(map(self._as_written, scan.verdicts))
+            if procedure and procedure.news:
+                self._note_steps(procedure)
             if time >= self._progress_due:
                 self._note_progress(time, held_for=scan.rig.watchdog)
 
-            if board.crash:
+            if board.crash or board.complete:
                 self.failure = board.crash
                 return
 
@@ -132,6 +140,21 @@ class Runner:
                 readings = await link.read()
             except LinkError as error:
                 readings = Readings.lost(str(error), len(first.values), len(first.readbacks))
+
+    def _completion(self, duration: float | None) -> str:
+        if not (procedure := self.scan.procedure):
+            return "the run is complete"
+        if procedure.state == "done":
+            return "the procedure is complete"
+        rig = self.scan.rig
+        # Only a simulation that was given no duration runs as long as this.
+        if duration == longest_rehearsal(rig.settings, rig.period) and not self.operator.stopping:
+            self.failure = f"after {describe(duration)}, {procedure.standing}"
+        return self.failure or f"the time is up, and {procedure.standing}"
+
+    def _note_steps(self, procedure: Procedure) -> None:
+        self._recorder.note(**{f"step.{step['number']}": step for step in procedure.news})
+        procedure.news.clear()
 
     def _as_written(self, verdict: Event) -> Event:
         """Never let an operator believe that the plant has been sent safe when it has not."""
@@ -162,8 +185,9 @@ class Runner:
 
     async def _leave_safe(self, reason: str) -> None:
         scan = self.scan
-        values = ", ".join(f"{name} = {a.safe:g}" for name, a in scan.rig.actuators.items())
-        kind, outcome = "end", f"wrote the safe values: {values}"
+        safe = zip(scan.rig.actuators, scan.actuators.safe, strict=True)
+        values = ", ".join(f"{name} = {value:g}" for name, value in safe)
+        kind, outcome = "end", f"wrote the safe values: {values}" if values else "it has no outputs"
         try:
             if scan.shadow:
                 outcome = "in shadow, nothing was written"

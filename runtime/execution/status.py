@@ -6,6 +6,7 @@ from typing import Any
 
 from ..rig.rig import Rig
 from ..scan.protection.saturation import end_of, has_run_out
+from ..scan.recipe.procedure import Procedure
 from ..signals import Sample
 from .runner import Runner
 
@@ -16,7 +17,9 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
         return None
     scan, clock, readings, sample = runner.scan, runner.clock, status.readings, status.sample
     rig, cause = scan.rig, scan.board.cause
-    saturated = _saturated(rig, sample)
+    outputs = scan.actuators.as_shares(list(sample.outputs))
+    limited = {index: one.limited_by for index, one in scan.controls.constraints.items()}
+    saturated = _saturated(rig, sample, outputs, scan.actuators.pinned)
     sensors = {
         name: {
             "value": _number(readings.values[index]),
@@ -33,7 +36,10 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
             "unit": actuator.unit,
             "demand": sample.demands[index],
             "readback": _number(readings.readbacks[index]),
-            "saturation": _saturation(sample.demands[index], sample.outputs[index], actuator.range),
+            "saturation": None
+            if limited.get(index)
+            else _saturation(sample.demands[index], outputs[index], actuator.range),
+            "limited_by": limited.get(index) or None,
             "saturated": saturated.get(name),
         }
         for index, (name, actuator) in enumerate(rig.actuators.items())
@@ -50,6 +56,7 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
         "alarms": [asdict(alarm) for alarm in sample.alarms],
         "trip": status.trip and {**asdict(status.trip), "standing_cause": cause and cause[1]},
         "recipe": scan.setpoints.states(),
+        "procedure": scan.procedure and _procedure(scan.procedure, len(rig.settings.procedure)),
         "link": {"ok": not failure, "failure": failure},
         "timing": {
             "period": rig.period,
@@ -63,6 +70,26 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
     }
 
 
+def _procedure(procedure: Procedure, steps: int) -> dict[str, Any]:
+    """`time_left` is the least that the step will take, and with `open_ended` it may be more."""
+    step, dose = procedure.step, procedure.step.dose
+    waits = step.waits() if step.begun and procedure.state != "done" else {}
+    return {
+        "state": procedure.state,
+        "held_for": procedure.held_for or None,
+        "number": procedure.number,
+        "steps": steps,
+        "name": step.settings.name,
+        "step_time": step.time,
+        "waits_for": list(waits),
+        "time_left": max(waits.values(), default=0.0),
+        "open_ended": step.is_open_ended,
+        "question": procedure.question or None,
+        "asks_amount": bool(dose and dose.question),
+        "dose": dose and {"done": dose.amount, "amount": dose.settings.amount, "unit": dose.unit},
+    }
+
+
 def _number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
@@ -71,11 +98,13 @@ def _saturation(demand: float, output: float, allowed: tuple[float, float]) -> s
     return None if demand == output else end_of(output, allowed) or "rate"
 
 
-def _saturated(rig: Rig, sample: Sample) -> dict[str, str | None]:
+def _saturated(
+    rig: Rig, sample: Sample, outputs: list[float], pinned: dict[int, str]
+) -> dict[str, str | None]:
     """Return, for what each loop in auto drives, the end at which the loop wants more of it."""
     ends: dict[str, str | None] = {}
     for (name, plan), mode in zip(rig.loops.items(), sample.modes, strict=True):
-        wiring, outputs = rig.settings.loops[name], sample.outputs
+        wiring = rig.settings.loops[name]
         if mode != "auto":
             continue
         if plan.inner_sensor is not None:
@@ -83,6 +112,6 @@ def _saturated(rig: Rig, sample: Sample) -> dict[str, str | None]:
             ends[wiring.drives[0]] = end_of(setpoint, plan.context.ranges[0])
         for actuator, index in zip(wiring.drives, plan.actuators, strict=False):
             shared, limited = wiring.split or wiring.input, sample.demands[index] != outputs[index]
-            if has_run_out(rig, name, outputs) if shared else limited:
+            if has_run_out(rig, name, outputs, pinned) if shared else limited:
                 ends[actuator] = end_of(outputs[index], rig.actuators[actuator].range)
     return ends

@@ -77,7 +77,12 @@ class PlcLink:
         ]
         self._truth = tag_map.truth_tags(rig) if simulated else []
         inputs = [n for n in (*self._readbacks, TRIP, PLC_HEARTBEAT) if n in self.tags]
-        self.scanned: Names = (*rig.sensors, *inputs, *self._truth, *[tag_map.ECHO] * simulated)
+        self.scanned: Names = (
+            *rig.settings.measured,
+            *inputs,
+            *self._truth,
+            *[tag_map.ECHO] * simulated,
+        )
         self._outputs: Names = (*rig.actuators, *[ALARM] * (ALARM in self.tags))
         self._first = True
         self._outputs_known = False  # until a failure, which may be a restart of the PLC
@@ -134,7 +139,7 @@ class PlcLink:
                 readbacks[index] = values[name]
         self.echo = values.get(tag_map.ECHO, math.nan)
         return Readings(
-            [values[name] for name in self._rig.sensors],
+            [values.get(name, math.nan) for name in self._rig.sensors],
             [bad.get(name, GOOD) for name in self._rig.sensors],
             readbacks,
             [values[name] for name in self._truth],

@@ -21,6 +21,12 @@ class Column:
     exported: bool = True
 
 
+def step_column(rig: Rig) -> list[str]:
+    """Return the name of the column for the procedure's step, if there is one."""
+    taken = "step" in rig.sensors or "step" in rig.actuators
+    return ["procedure.step" if taken else "step"] if rig.settings.procedure else []
+
+
 def columns_of(rig: Rig, truth: Sequence[str]) -> list[Column]:
     """Return the columns in the order in which the recorder fills them. Raises InputError."""
     sensors = {name: sensor.unit for name, sensor in rig.sensors.items()}
@@ -46,6 +52,7 @@ def columns_of(rig: Rig, truth: Sequence[str]) -> list[Column]:
         *each(actuators, "{}.readback", "readback", exported=False),
         *each(dict.fromkeys(rig.loops, ""), "{}.mode", "mode"),
         *each(rig.estimates, "estimate.{}", "estimate"),
+        *each(dict.fromkeys(step_column(rig), ""), "{}", "step"),
         Column("lateness", "lateness", "s"),
         Column("scan.clock", "clock", "s", exported=False),
         Column("scan.missed", "missed", exported=False),

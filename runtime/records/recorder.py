@@ -126,6 +126,7 @@ class Recorder:
                 *readings.readbacks,
                 *sample.modes,
                 *sample.estimates,
+                *sample.step,
                 lateness,
                 clock,
                 missed,

@@ -17,6 +17,7 @@ from ..rig.own_parts import TRUE_MODEL_KEY
 from ..rig.rig import Rig, resolve_rig
 from ..scan.scan import Scan
 from ..signals import GOOD, Command, Readings
+from .layout import step_column
 from .run_file import RunFile
 
 _log = logging.getLogger("reactorloop")
@@ -116,10 +117,13 @@ def _compare(record: RunFile, rig: Rig) -> Iterator[list[Difference]]:
         *(f"{name}.mode" for name in rig.loops),
         *estimates,
         *(f"{name}{part}" for part in (".demand", ".output", "") for name in rig.actuators),
+        *step_column(rig),
+        *(name for name, sensor in rig.sensors.items() if sensor.formula),
         "time",
         "scan.heartbeat",
         "scan.alarm",
     ]
+    computed = [index for index, sensor in enumerate(rig.sensors.values()) if sensor.formula]
     sensors, due = len(rig.sensors), 0
     end = record.about.get("scans", math.inf) + record.about.get("missed", 0)
     left = record.about.get("scans", 0)
@@ -154,6 +158,8 @@ def _compare(record: RunFile, rig: Rig) -> Iterator[list[Difference]]:
             *sample.demands,
             *sample.outputs,
             *scan.actuators.written,
+            *sample.step,
+            *(readings.values[index] for index in computed),
             sample.time,
             sample.heartbeat,
             sample.alarm,

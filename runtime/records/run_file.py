@@ -131,7 +131,8 @@ class RunFile:
 
     def steps(self) -> list[dict[str, Any]]:
         """Return each step that began: `name`, `number`, `start`, `end`, `outcome`, any dose."""
-        return list(self.about.get("steps", ()))
+        steps = (fact for key, fact in self.about.items() if key.startswith("step."))
+        return sorted(steps, key=lambda step: step["number"])
 
     def commands(self) -> Iterator[tuple[int, Command]]:
         """Yield each command with the tick of the scan that took it."""
@@ -146,7 +147,7 @@ class RunFile:
         return {name: figures_of([sums], self.period) for name, sums in self.error_sums().items()}
 
     def error_sums(self) -> dict[str, ErrorSums]:
-        names, figures = list(self.settings.setpoints), {}
+        names, figures = [*self.settings.setpoints, *self.settings.stepped], {}
         for first in range(0, len(names), _SENSORS_A_PASS):
             some = names[first : first + _SENSORS_A_PASS]
             errors = ", ".join(f"{self._error_of(name)} AS e{n}" for n, name in enumerate(some))

@@ -137,7 +137,11 @@ class Trends:
 
     def _actuator(self, name: str, unit: str, runs: list[tuple[Digest, str]]) -> Panel:
         actuators = [run.settings.actuators[name] for run, _ in runs]
-        facts = (f"range {a.range[0]:g} to {a.range[1]:g}, safe {a.safe:g}" for a in actuators)
+        safe = [a.safe if a.safe == "hold" else f"{a.safe:g}" for a in actuators]
+        facts = (
+            f"range {a.range[0]:g} to {a.range[1]:g}, safe {value}"
+            for a, value in zip(actuators, safe, strict=True)
+        )
         panel = Panel.of(name, unit, height=130)
         panel.remark = "; ".join(dict.fromkeys(facts))
         limits = sorted({limit for actuator in actuators for limit in actuator.range})

@@ -13,14 +13,16 @@ def plan_estimator(settings: RigSettings, model: Model) -> EstimatorSettings | N
     """Raises InputError, with keys that count from the table."""
     if (estimator := settings.estimator) is None:
         return None
+    if not settings.plant:
+        raise InputError("an estimator needs a model", "Add a [plant].")
     known = [*model.states, *model.equations.parameter_names]
     for part in ("initial", "initial_deviation", "process_noise"):
         for name in getattr(estimator, part):
             if name not in known:
                 raise unknown("state or parameter", name, known, (part, name))
     for name in estimator.measurement_noise:
-        if name not in settings.sensors:
-            raise unknown("sensor", name, settings.sensors, ("measurement_noise", name))
+        if name not in settings.measured:
+            raise unknown("sensor", name, settings.measured, ("measurement_noise", name))
     estimated = estimated_parameters(model, estimator)
     for name in estimated:
         with under("process_noise" if name in estimator.process_noise else "initial_deviation"):
@@ -46,7 +48,7 @@ def _check_can_be_estimated(name: str, estimator: EstimatorSettings, model: Mode
 
 
 def _with_noise(estimator: EstimatorSettings, settings: RigSettings) -> EstimatorSettings:
-    stated = {name: sensor.noise for name, sensor in settings.sensors.items() if sensor.noise}
+    stated = {name: sensor.noise for name, sensor in settings.measured.items() if sensor.noise}
     noise = estimator.measurement_noise or stated
     if not noise:
         remedy = "Give at least one standard deviation, here or as a sensor's `noise`."

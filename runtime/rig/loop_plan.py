@@ -17,6 +17,7 @@ from ...controllers.laws.user_controller import UserSettings
 from ...controllers.override import Response
 from ...plants.equations import column
 from ...plants.model import Model
+from ...plants.unmodelled import Unmodelled
 from ...plants.views import Cascaded, Combined, SplitRange
 from .own_parts import controller_key, own_class
 
@@ -44,6 +45,7 @@ class LoopPlan:
     inner_sensor: int | None  # whose setpoint the loop drives, in a cascade
     controller: ControllerSettings
     context: LoopContext
+    modelled: bool = True  # or else `context.model` only stands in
     overrides: list[OverridePlan] = field(default_factory=list)
 
     @property
@@ -76,6 +78,11 @@ def plan_loops(
     return plans
 
 
+def stand_in(settings: RigSettings) -> Model:
+    signals = settings.sensors.values(), settings.actuators.values()
+    return Unmodelled(*([signal.signal for signal in part] for part in signals))
+
+
 def _plan(
     settings: RigSettings,
     name: str,
@@ -87,6 +94,9 @@ def _plan(
 ) -> LoopPlan:
     loop, sensors = settings.loops[name], list(settings.sensors)
     inner = inner_sensor(loop)
+    computed = [n for n in (*loop.measures, inner) if n and settings.sensors[n].formula]
+    if computed and not loop.input:
+        model = stand_in(settings)
     with under("loops", name):
         view, inputs, ranges = _seen_from(settings, name, model)
         outputs = [settings.sensors[sensor].signal for sensor in loop.measures]
@@ -100,6 +110,9 @@ def _plan(
             with under("type"):
                 own = own_class(classes, controller_key(name), table.get("type"))
             controller = UserSettings.of(own, table) if own else parse_controller(table)
+            modelled = settings.plant is not None and not computed
+            if not modelled and controller.needs_model:
+                raise _needs_a_model(computed if settings.plant else [])
             controller.check(context)
     return LoopPlan(
         scans=round(loop.period / scan),
@@ -108,7 +121,15 @@ def _plan(
         inner_sensor=sensors.index(inner) if inner else None,
         controller=controller,
         context=context,
+        modelled=modelled,
     )
+
+
+def _needs_a_model(computed: list[str]) -> InputError:
+    remedy = "Use pid with a gain, linear or on-off"
+    if computed:
+        return InputError(f"needs a model of {computed[0]!r}, which is computed", f"{remedy}.")
+    return InputError("this controller needs a model", f"{remedy}, or add a [plant].")
 
 
 def _seen_from(settings: RigSettings, name: str, model: Model) -> tuple[Model, list[str], Ranges]:
@@ -137,6 +158,10 @@ def _seen_from(settings: RigSettings, name: str, model: Model) -> tuple[Model, l
 def _add_override(settings: RigSettings, name: str, plans: Mapping[str, LoopPlan]) -> None:
     """Give the override to the loop that is named, or measures the sensor, or moves it fastest."""
     sensor, index = settings.sensors[name], list(settings.sensors).index(name)
+    if not settings.plant or sensor.formula:
+        key = "keep_below" if math.isfinite(sensor.keep_below) else "keep_above"
+        remedy = "Add a [plant], or use `only_if`, `at_most` or a trip limit."
+        raise InputError("to keep a limit needs a model", remedy, (key,))
     if sensor.keep_with is not None and sensor.keep_with not in plans:
         raise unknown("loop", sensor.keep_with, plans, ("keep_with",))
     measuring = [plan for plan in plans.values() if index in plan.sensors]

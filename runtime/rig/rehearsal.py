@@ -56,7 +56,7 @@ def check_events(settings: RigSettings, period: float) -> None:
 
 def _check_signals(settings: RigSettings, true_model: Model) -> None:
     outputs, inputs = true_model.equations.outputs, true_model.inputs
-    needs = [("output", "sensor", n, s.signal, list(outputs)) for n, s in settings.sensors.items()]
+    needs = [("output", "sensor", n, s.signal, list(outputs)) for n, s in settings.measured.items()]
     needs += [
         ("input", "actuator", n, a.signal, list(inputs)) for n, a in settings.actuators.items()
     ]

@@ -18,9 +18,10 @@ from ...plants.bundled.registry import find_plant
 from ...plants.model import Model
 from ...plants.tolerances import read_tolerances
 from ...plants.user_model import check_start, checked_model
-from . import rehearsal, validation
+from . import procedure_plan, rehearsal, validation
 from .estimator_plan import plan_estimator
-from .loop_plan import LoopPlan, plan_loops
+from .formula_plan import ESTIMATE, check_formulas, names_used
+from .loop_plan import LoopPlan, plan_loops, stand_in
 from .own_parts import MODEL_KEY, adopt_own_parts, own_class
 
 
@@ -40,11 +41,43 @@ class Rig:
     design: Mapping[str, Any] = field(default_factory=dict)  # a design file's content
 
     def __repr__(self) -> str:
-        return f"<Rig {self.name}: plant {self.settings.plant.model}, loops {list(self.loops)}>"
+        return f"<Rig {self.name}: {self.plant_in_words}, loops {list(self.loops)}>"
 
     @property
     def name(self) -> str:
         return self.document.name
+
+    @property
+    def has_model(self) -> bool:
+        """Without one, `model` only stands in: it has the signals' names, and nothing moves."""
+        return self.settings.plant is not None
+
+    @property
+    def plant_in_words(self) -> str:
+        return f"plant {self.settings.plant.model}" if self.settings.plant else "no model"
+
+    @property
+    def uncertainty(self) -> Mapping[str, Any]:
+        """The tolerances, as the rig writes them."""
+        return self.settings.plant.uncertainty if self.settings.plant else {}
+
+    def true_column(self, sensor: str) -> str:
+        """Return the column of a sensor's true value. Most computed sensors have only their own."""
+        signal = self.sensors[sensor].signal
+        return f"true.{signal}" if signal in self.true_model.equations.observable else sensor
+
+    def require_model(self, what: str) -> None:
+        """Raises InputError if the rig has no [plant]."""
+        if not self.has_model:
+            with self.document.blamed():
+                raise InputError(f"{what} needs a model", "Add a [plant].", ("plant",))
+
+    def require_simulation(self) -> None:
+        """Raises InputError if there is no true plant to run."""
+        if not (self.has_model or self.settings.simulation.model):
+            with self.document.blamed():
+                remedy = "Name one here, or add a [plant]. `run` needs neither."
+                raise InputError("a simulation needs a model", remedy, ("simulation", "model"))
 
     @property
     def sensors(self) -> Mapping[str, SensorSettings]:
@@ -61,7 +94,7 @@ class Rig:
 
     def cautions(self) -> list[str]:
         """Return what is allowed, but hardly meant: setpoints that would trip the plant."""
-        found = []
+        found = list(procedure_plan.cautions(self.settings))
         for name, profile in self.profiles.items():
             sensor, (lowest, highest) = self.sensors[name], profile.extremes()
             reaches = f"the setpoint of {name} reaches"
@@ -99,15 +132,7 @@ def resolve_rig(document: Document, design: Mapping[str, Any] | None = None) -> 
     """Validate a rig's keys and values. It runs only `document.classes`. Raises InputError."""
     with document.blamed():
         settings = RigSettings.parse(document.table)
-        with under("plant", "model"):
-            own = own_class(document.classes, MODEL_KEY, settings.plant.model)
-            plant = checked_model(own) if own else find_plant(settings.plant.model)
-        with under("plant", "parameters"):
-            model = plant(settings.plant.parameters)
-        if own:
-            check_start(model, own)
-        with under("plant", "uncertainty"):
-            tolerances = read_tolerances(model, settings.plant.uncertainty)
+        model, tolerances = _plant(settings, document)
         validation.check_signals(settings, model)
         true_model = rehearsal.true_model_of(settings, model, document.classes)
         validation.check_loops(settings)
@@ -119,11 +144,32 @@ def resolve_rig(document: Document, design: Mapping[str, Any] | None = None) -> 
         watchdog = validation.watchdog_time(settings, period)
         check_tags(settings, watchdog)
         profiles = {name: _profile(settings, name) for name in settings.setpoints}
-        loops = plan_loops(settings, model, tolerances, profiles, period, document.classes)
-    if estimator is None and any(plan.needs_estimates for plan in loops.values()):
+        validation.check_switching(settings, period)
+        estimates = estimate_units(model, estimator) if settings.plant else ()
+        check_formulas(settings, estimates, period)
+        procedure_plan.check_procedure(settings)
+        courses = profiles | procedure_plan.planned(settings)[0]
+        loops = plan_loops(settings, model, tolerances, courses, period, document.classes)
+    asked = any(name.startswith(ESTIMATE) for name in names_used(settings))
+    if estimator is None and (asked or any(plan.needs_estimates for plan in loops.values())):
         estimator = EstimatorSettings()
     parts = model, true_model, period, watchdog, loops, profiles, estimator
     return Rig(document, settings, *parts, design or {})
+
+
+def _plant(settings: RigSettings, document: Document) -> tuple[Model, dict[str, float]]:
+    """Return the model and its tolerances."""
+    if settings.plant is None:
+        return stand_in(settings), {}
+    with under("plant", "model"):
+        own = own_class(document.classes, MODEL_KEY, settings.plant.model)
+        plant = checked_model(own) if own else find_plant(settings.plant.model)
+    with under("plant", "parameters"):
+        model = plant(settings.plant.parameters)
+    if own:
+        check_start(model, own)
+    with under("plant", "uncertainty"):
+        return model, read_tolerances(model, settings.plant.uncertainty)
 
 
 def _profile(settings: RigSettings, sensor: str) -> Profile:

@@ -29,7 +29,7 @@ def check_signals(settings: RigSettings, model: Model) -> None:
                 raise InputError(problem, "Rename it.", (part, name))
             if name in RESERVED_NAMES or (part == "actuators" and name in settings.sensors):
                 raise InputError("this name is taken", "Rename it.", (part, name))
-    for name, sensor in settings.sensors.items():
+    for name, sensor in settings.measured.items():
         _require(sensor.signal, model.equations.outputs, "signal", ("sensors", name, "signal"))
     driven: dict[str, str] = {}
     for name, actuator in settings.actuators.items():
@@ -45,14 +45,14 @@ def check_loops(settings: RigSettings) -> None:
     for name in settings.setpoints:
         _require(name, settings.sensors, "sensor", ("setpoints", name))
     drivers: dict[str, str] = {}
-    cascaded = {inner_sensor(loop) for loop in settings.loops.values()}
+    with_setpoint = set(settings.with_setpoint)
     for name, loop in settings.loops.items():
         for sensor in loop.measures:
             key = ("loops", name, "measures")
             _require(sensor, settings.sensors, "sensor", key)
             if loop.measures.count(sensor) > 1:
                 raise InputError(f"{sensor!r} is listed twice", "Remove one.", key)
-            if sensor not in settings.setpoints and sensor not in cascaded:
+            if sensor not in with_setpoint:
                 problem = f"the loop {name!r} has no setpoint"
                 raise InputError(problem, "Add one to [setpoints].", ("setpoints", sensor))
         for actuator in loop.drives:
@@ -99,7 +99,7 @@ def _check_cascade(settings: RigSettings, outer: str, sensor: str) -> None:
 def check_simulation(settings: RigSettings, true_model: Model) -> None:
     simulation = settings.simulation
     for name in simulation.noise:
-        _require(name, settings.sensors, "sensor", ("simulation", "noise", name))
+        _require(name, settings.measured, "sensor", ("simulation", "noise", name))
     for name in simulation.process_noise:
         _require(name, true_model.states, "state", ("simulation", "process_noise", name))
     for name, value in simulation.initial.items():
@@ -113,7 +113,7 @@ def check_simulation(settings: RigSettings, true_model: Model) -> None:
     for index, event in enumerate(simulation.events):
         with under("simulation", "events", index):
             if event.signal is not None:
-                known = getattr(settings, f"{event.strikes}s")
+                known = settings.measured if event.strikes == "sensor" else settings.actuators
                 _require(event.signal, known, event.strikes, ("signal",))
             for name, given in event.parameters.items():
                 with under("parameters", name):
@@ -139,6 +139,14 @@ def scan_period(settings: RigSettings) -> float:
             remedy = "Choose a whole multiple, or set [scan] period to a common divisor."
             raise InputError(problem, remedy, key)
     return scan
+
+
+def check_switching(settings: RigSettings, scan: float) -> None:
+    for name, actuator in settings.actuators.items():
+        if actuator.cycle and actuator.cycle < 2 * scan:
+            problem = f"a scan of {scan:g} s cannot switch on and off within {actuator.cycle:g} s"
+            remedy = "Give ten scan periods or more."
+            raise InputError(problem, remedy, ("actuators", name, "cycle"))
 
 
 def watchdog_time(settings: RigSettings, scan: float) -> float:

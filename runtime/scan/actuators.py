@@ -14,13 +14,26 @@ class Actuators:
     def __init__(
         self, settings: Sequence[ActuatorSettings], period: float, resolutions: Sequence[float]
     ) -> None:
-        self.safe = [actuator.safe for actuator in settings]
+        self.safe = [a.safe_from(a.range[0]) for a in settings]  # one that holds moves along
         self._limits = [(*actuator.range, actuator.rate * period) for actuator in settings]
         # No register is finer than a float32.
         self.resolutions = [
             max(step, 2.0**-23 * max(map(abs, actuator.range)))
             for actuator, step in zip(settings, resolutions or [0.0] * len(settings), strict=True)
         ]
+        # A coil or a Boolean node has no finer step than its whole range.
+        self.switched = [
+            bool(a.switch or a.cycle) or step >= 0.999 * (a.range[1] - a.range[0])
+            for a, step in zip(settings, self.resolutions, strict=True)
+        ]
+        self.resolutions = [
+            min(step, (a.range[1] - a.range[0]) / 4) if switched else step
+            for a, step, switched in zip(settings, self.resolutions, self.switched, strict=True)
+        ]
+        # Of each actuator with a `cycle`: the share that its pulses give.
+        self.shares = {index: self.safe[index] for index, a in enumerate(settings) if a.cycle}
+        self.scripted: set[int] = set()  # whose demand a recipe has set, and not the operator
+        self.pinned: dict[int, str] = {}  # "low" or "high", where a moving limit holds one back
         # How far a read-back may be from the write, as by its calibration, and still follow it.
         self.follow_within = [
             max(a.follow_within or _FOLLOW_SHARE * (a.range[1] - a.range[0]), step)
@@ -38,7 +51,13 @@ class Actuators:
             min(max(found, low), high) if 2 * low - high <= found <= 2 * high - low else safe
             for found, safe, (low, high, _) in zip(readbacks, self.safe, self._limits, strict=True)
         ]
-        self.demands = list(self.written)
+        self.demands = self.as_shares(self.written)[:]  # one look at a pulse tells no share
+
+    def as_shares(self, outputs: list[float]) -> list[float]:
+        """Return outputs as a law sees them: pulses count as their share."""
+        if not self.shares:
+            return outputs
+        return [self.shares.get(index, output) for index, output in enumerate(outputs)]
 
     def applied(self, readbacks: Sequence[float]) -> list[float]:
         """Return the read-backs, or the last write where they are missing or follow it."""
@@ -60,7 +79,7 @@ class Actuators:
 
     def hold(self, actuators: Sequence[int]) -> None:
         for index in actuators:
-            self.demands[index] = self.written[index]
+            self.demands[index] = self.shares.get(index, self.written[index])
 
     def limit(self, tripped: bool, unsure: bool) -> list[float]:
         """Return the demands within range, and within one scan's travel of the last write."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 from ...controllers.estimators import ESTIMATORS, OnlineModel
@@ -9,6 +10,7 @@ from ..rig.rig import Rig
 from ..signals import GOOD, Event, Readings
 from .actuators import Actuators
 from .alarms import Alarms
+from .formulas import Formulas
 from .recipe.setpoints import Setpoints
 
 
@@ -36,7 +38,10 @@ class Board:
         self.actuators = Actuators(list(rig.actuators.values()), rig.period, resolutions)
         self.setpoints = Setpoints(rig, self.tell)
         self.readings: list[float] = []
-        self.qualities: Sequence[str] = ()
+        self.qualities: list[str] = []
+        self.disarmed: set[int] = set()  # sensors whose limits do not count just now
+        self.step_time = 0.0  # of the procedure's step
+        self.complete = False  # the procedure has ended, and so does the run
         self.assumed: Sequence[float] | None = None  # outputs behind a resumed run's estimates
         self.estimator: OnlineModel | None = None
         self.estimator_failure = ""
@@ -54,6 +59,15 @@ class Board:
             self.state, self.parameters = self.estimator.state, self.estimator.parameters
         self._idle_inputs = rig.model.start_input
         self._inputs = [list(rig.model.inputs).index(a.signal) for a in rig.actuators.values()]
+
+    @cached_property
+    def formulas(self) -> Formulas:
+        """Made on first use, which is after any `restore`."""
+        return Formulas(self)
+
+    def recalled(self, memory: str, otherwise: Any) -> Any:
+        """Return what the run before this one kept under a name in `memories`."""
+        return self.resumed.get("watches", {}).get(memory, otherwise)
 
     def tell(self, kind: str, source: str, message: str) -> Event:
         self.events.append(Event(self.time, kind, source, message))
@@ -74,7 +88,7 @@ class Board:
             except ArithmeticError as error:
                 self.estimator_failure = str(error)
 
-    def observe(self, readings: Sequence[float], qualities: Sequence[str]) -> None:
+    def observe(self, readings: Sequence[float], qualities: list[str]) -> None:
         self.readings, self.qualities = list(readings), qualities
         if self.estimator:
             good = {i: readings[i] for i, quality in enumerate(qualities) if quality == GOOD}
@@ -95,6 +109,9 @@ class Board:
         """Put a fresh board where another's `progress` found it."""
         self.resumed = progress
         self.setpoints.restore(progress)
+        for index, actuator in enumerate(self.rig.actuators.values()):
+            if actuator.safe == "hold" and progress.get("assumed"):
+                self.actuators.safe[index] = progress["assumed"][index]
         if self.estimator:
             self.estimator.restore(progress["estimates"])
             self.assumed = progress.get("assumed")

@@ -25,6 +25,8 @@ def obey(command: Command, controls: Controls) -> Event:
         return Event(board.time, "command", command.target, command.kind)
     words = " ".join(str(part) for part in (command.kind, command.target) if part)
     words += "" if command.value is None else f" {command.value}"
+    if command.kind == "step" and command.value:  # its amount comes last
+        words = f"step {command.value} {command.target}".rstrip()
     try:
         _position("command", command.kind, _COMMANDS)
         caution = _COMMANDS[command.kind](command, controls)
@@ -57,9 +59,12 @@ def _setpoint(command: Command, controls: Controls) -> str | None:
             outlet.moved = True
             break
     else:
-        if sensor not in controls.board.setpoints:
+        if controls.procedure and command.target in controls.procedure.orders:
+            controls.procedure.orders.override(command.target, value)
+        elif sensor in controls.board.setpoints:
+            controls.board.setpoints.override(sensor, value)
+        else:
             raise Refusal("the rig gives this sensor no setpoint")
-        controls.board.setpoints.override(sensor, value)
     # Not refused: it is how an engineer proves a trip.
     if not limits.trip_below < value < limits.trip_above:
         return f"; the plant will trip if {command.target} gets there"
@@ -71,26 +76,81 @@ def _setpoint(command: Command, controls: Controls) -> str | None:
 
 
 def _output(command: Command, controls: Controls) -> str | None:
-    actuator = _position("actuator", command.target, controls.rig.actuators)
-    _refuse_during_a_trip(controls)
+    name, procedure = command.target, controls.procedure
+    actuator = _position("actuator", name, controls.rig.actuators)
+    constraint = controls.constraints.get(actuator)
+    if not (constraint and constraint.holds):
+        _refuse_during_a_trip(controls)
     for loop in controls.loops:
-        if actuator in loop.actuators and loop.mode != "manual":
+        if actuator in loop.actuators and loop.mode == "auto":
             raise Refusal(f"put the loop {loop.name} in manual first")
-    allowed = controls.rig.actuators[command.target].range
-    controls.board.actuators.demands[actuator] = _within(command.value, allowed)
+    actuators = controls.board.actuators
+    value = _within(command.value, controls.rig.actuators[name].range)
+    if constraint and constraint.blocked and value != actuators.safe[actuator]:
+        raise Refusal(f"{name} is blocked: {constraint.blocked}")
+    if procedure:
+        dose = procedure.step.dose
+        if dose and dose.pump == actuator and not dose.done and procedure.state == "running":
+            raise Refusal(f"a dose runs on {name}; `recipe hold` stops it")
+        procedure.orders.override(name, value)
+    actuators.demands[actuator] = value
+    actuators.scripted.discard(actuator)
     controls.tests.end([actuator], "the operator has set the output")
-    return "; a shadow run writes nothing" if controls.board.shadow else None
+    if controls.board.shadow:
+        return "; a shadow run writes nothing"
+    if constraint and value != actuators.safe[actuator] and constraint.allowed(value) != value:
+        return f"; its moving limits keep it at {constraint.allowed(value):.4g} for now"
+    return None
 
 
 def _recipe(command: Command, controls: Controls) -> str | None:
-    setpoints = controls.board.setpoints
+    setpoints, procedure = controls.board.setpoints, controls.procedure
     actions = {"hold": setpoints.hold, "resume": setpoints.resume}
     _position("action", str(command.value), actions)
+    if not (procedure or controls.rig.profiles):
+        raise Refusal("the rig has no procedure and no setpoints")
+    if procedure and command.value == "hold":
+        procedure.hold("the operator has held it")
+    elif procedure:
+        _refuse_during_a_trip(controls)
+        if cause := controls.board.cause:
+            raise Refusal(f"the plant is tripping: {cause[1]}")
+        procedure.resume()
     actions[str(command.value)]()
     stopped = [name for name, one in setpoints.states().items() if one["state"] == "stopped"]
     if stopped:
         return f"; the profile of {' and '.join(stopped)} stands until its loop is in auto"
+    stepped = controls.rig.settings.loops_with_steps
+    idle = [
+        loop.name for loop in controls.loops if loop.name not in stepped and loop.mode != "auto"
+    ]
+    if procedure and idle and command.value == "resume":
+        return f"; no step puts {' or '.join(idle)} in auto, so do that yourself"
     return None
+
+
+def _step(command: Command, controls: Controls) -> str | None:
+    action, amount = (command.value, command.target) if command.value else (command.target, "")
+    _position("action", str(action), ("confirm", "skip"))
+    if not (procedure := controls.procedure):
+        raise Refusal("the rig has no procedure")
+    if procedure.state == "done":
+        raise Refusal("the procedure has ended")
+    dose = procedure.step.dose
+    if amount and not (action == "confirm" and dose and dose.question):
+        raise Refusal("no amount is asked for")
+    if action == "skip":
+        if procedure.state == "ready":
+            raise Refusal("the procedure has not started; `recipe resume` starts it")
+        procedure.leave("skipped")
+    elif not procedure.question:
+        raise Refusal("no question is open")
+    else:
+        try:
+            procedure.confirm(_within(float(amount), (0, math.inf)) if amount else None)
+        except ValueError:
+            raise Refusal("the amount is not a number") from None
+    return "; the procedure is held until `recipe resume`" if procedure.state == "held" else None
 
 
 def _reset(command: Command, controls: Controls) -> None:
@@ -155,6 +215,7 @@ _COMMANDS: dict[str, Callable[[Command, Controls], str | None]] = {
     "setpoint": _setpoint,
     "output": _output,
     "recipe": _recipe,
+    "step": _step,
     "ack": _acknowledge,
     "reset": _reset,
     "safe": _safe,

@@ -1,11 +1,13 @@
-"""What a command can reach: the board, the loops, the step tests, and the trip's latch."""
+"""What a command can reach: the board, the loops, the recipe, and the trip's latch."""
 
 import re
 from dataclasses import replace
 
 from .board import Board
+from .limiting.constraints import constraints_of
 from .loop import Loop
 from .outlets import link_cascades
+from .recipe.procedure import Procedure
 from .recipe.step_tests import StepTests
 
 # A cause's figures and details change while it stands.
@@ -14,20 +16,25 @@ _GONE_AFTER = 30.0  # seconds; a cause that is back sooner is the same one, with
 
 
 class Controls:
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: Board, confirms: bool = False) -> None:
         self.rig, self.board = board.rig, board
         self.loops = [Loop(name, board.rig, board) for name in board.rig.loops]
         self.cascades = link_cascades(self.loops)
         self.tests = StepTests(board.rig, board.tell)
+        self.constraints = constraints_of(board, self.loops)
+        self.procedure = Procedure(self, confirms) if board.rig.settings.procedure else None
         self._causes: dict[tuple[str, str], float] = {}  # when each last stood, in this trip
 
     def begin(self, auto: bool) -> None:
         """Start the profiles that no loop will start, and in `auto` each loop not under test."""
         measured = {sensor for loop in self.loops for sensor in loop.sensors}
         self.board.setpoints.start([i for i in range(len(self.rig.sensors)) if i not in measured])
-        for loop in self.loops:
-            if auto and self.tests.running.keys().isdisjoint(loop.actuators):
+        stepped = self.rig.settings.loops_with_steps
+        for loop in self.loops if auto else ():
+            if loop.name not in stepped and self.tests.running.keys().isdisjoint(loop.actuators):
                 self.automate(loop)
+        if auto and self.procedure and self.procedure.state == "ready":
+            self.procedure.resume()
 
     def automate(self, loop: Loop) -> None:
         loop.switch("auto")
@@ -46,8 +53,12 @@ class Controls:
             board.alarms.add(board.trip)
             board.setpoints.stop()
             self.tests.end(self.tests.running, "the plant has tripped")
+            if self.procedure:
+                self.procedure.hold("the plant has tripped")
             for loop in self.loops:
                 loop.switch("safe")
+            board.actuators.hold([index for index, one in self.constraints.items() if one.holds])
+            board.actuators.scripted.clear()
 
     def unlatch(self) -> None:
         """Leave the trip for manual, with the outputs at their safe values."""

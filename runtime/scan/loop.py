@@ -8,6 +8,7 @@ from ...controllers.contract import BRIEF_PAUSE, Known
 from ..rig.rig import Rig
 from ..signals import GOOD, Mode, picker
 from .board import Board
+from .feedforward import Feedforward
 from .keeper import Keeper
 from .outlets import CascadeOutlet, make_outlet
 
@@ -28,6 +29,8 @@ class Loop:
         self.waits_for = ""  # what has failed, and so has kept it from its latest scan
         self._board = board
         self._controller = rig.build_controller(name)
+        fed = rig.settings.loops[name].feedforward
+        self._feedforward = Feedforward(name, board) if fed else None
         self._wants_estimates = plan.controller.needs_estimates or bool(plan.context.estimated)
         self._overrides = [Keeper(kept, plan.context.period, board) for kept in plan.overrides]
         self._watched = [*plan.sensors, *(kept.sensor for kept in plan.overrides)]
@@ -89,11 +92,12 @@ class Loop:
                 return
             got = [_mean(values) for values in zip(*self._period_so_far, strict=True)]
             self._period_so_far.clear()
+        own = self._feedforward.taken_off(got) if self._feedforward else got
         try:
             if self._demanded:
-                self._controller.advance(got)
+                self._controller.advance(own)
             else:
-                self._controller.coast(got)
+                self._controller.coast(own)
         except Exception as error:
             self._fail(error)
         for keeper in self._overrides:
@@ -148,14 +152,19 @@ class Loop:
         known = Known(own(board.setpoints.values), own(board.setpoints.slopes), own(board.readings))
         if self._wants_estimates:
             known.estimates, known.inputs = self.outlet.model_view()
+        if feedforward := self._feedforward:
+            feedforward.update()
         if self._away is not None:
             if not self._remembers(self._controller.remembers_for):
-                self._controller.start(known, self.outlet.got(board.actuators.written))
+                got = self.outlet.got(board.actuators.written)
+                self._controller.start(known, feedforward.taken_off(got) if feedforward else got)
             self._away, self._entering = None, True
             self._bridging = self.outlet.moved = False
         demand = self._demand = self._controller.demand(known)
         if len(demand) != self._width or not math.isfinite(sum(demand)):
             raise _BadDemand(f"it demanded {list(demand)}")
+        if feedforward:
+            demand = self._demand = feedforward.added_to(demand)
         if self._overrides:
             demand, standing = list(demand), self.outlet.got(board.actuators.written)
             for keeper in self._overrides:

@@ -26,7 +26,9 @@ class Outlet:
     def __init__(self, plan: LoopPlan, board: Board) -> None:
         self._board = board
         self._actuators = plan.actuators
-        self._own = picker(plan.actuators)
+        own = self._own = picker(plan.actuators)
+        if board.actuators.shares:
+            self._own = lambda outputs: own(board.actuators.as_shares(outputs))
         self.engaged = True  # whether every loop on the way to the actuators is in auto
         self.waits_for = ""  # the sensor on that way whose reading is bad
         self.moved = True  # by someone else, since the controller last had it
@@ -65,7 +67,8 @@ class Outlet:
     def model_view(self) -> tuple[list[float], list[float]]:
         """Return the estimates and the inputs, as the controller's model orders them."""
         board = self._board
-        return list(board.state), board.model_inputs(board.actuators.written)
+        outputs = board.actuators.as_shares(board.actuators.written)
+        return list(board.state), board.model_inputs(outputs)
 
 
 class SharedOutlet(Outlet):
@@ -102,7 +105,8 @@ class SharedOutlet(Outlet):
         if self._own(applied) == self._values:
             return [self._demand]
         board = self._board
-        return [self._view.value_of(board.state, board.model_inputs(applied), board.parameters)]
+        inputs = board.model_inputs(board.actuators.as_shares(applied))
+        return [self._view.value_of(board.state, inputs, board.parameters)]
 
     def model_view(self) -> tuple[list[float], list[float]]:
         state, real = super().model_view()

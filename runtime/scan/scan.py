@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..rig.formula_plan import formulas_of
 from ..rig.rig import Rig
 from ..signals import GOOD, HEARTBEAT_LIMIT, Command, Event, Readings, Sample, scan_time
 from .board import Board
@@ -16,7 +17,8 @@ class Scan:
     """Call `step`, write its outputs, report the outcome to `written`, and repeat.
 
     The same calls always give the same results. In `shadow` nothing is written, and the
-    read-backs count as applied. `resume` is an earlier run's progress, to go on from.
+    read-backs count as applied. `resume` is an earlier run's progress, to go on from. With
+    `confirms`, a procedure answers its own questions.
     """
 
     def __init__(
@@ -28,15 +30,20 @@ class Scan:
         resolutions: Sequence[float] = (),
         shadow: bool = False,
         resume: Mapping[str, Any] | None = None,
+        confirms: bool = False,
     ) -> None:
         self.rig, self.shadow, self._start_in_auto = rig, shadow, auto
         board = self.board = Board(rig, resolutions, watchdog, shadow)
         self.actuators, self.setpoints, self.alarms = board.actuators, board.setpoints, board.alarms
         if resume:
             board.restore(resume)
-        self.controls = Controls(board)
+        self.controls = Controls(board, confirms)
+        self.procedure, self._constraints = self.controls.procedure, self.controls.constraints
+        self._formulas = board.formulas if any(formulas_of(rig.settings)) else None
         self.loops = self.controls.loops
         self.sensors = [Sensor(name, board, self.loops) for name in rig.sensors]
+        self._judges = [sensor.quality for sensor in self.sensors]
+        self._computed = [i for i, sensor in enumerate(rig.sensors.values()) if sensor.formula]
         if resume:
             self.controls.tests.running.clear()
         self._looks = [watch.look for make in WATCHES for watch in make(board, self.loops)]
@@ -55,7 +62,7 @@ class Scan:
         # After a write that may or may not have arrived, no move is known to keep to the rate.
         unsure = bool(readings.failure or board.write_failure)
         self._demand(unsure)
-        outputs = self.actuators.limit(bool(board.trip), unsure)
+        outputs = self._limit(tick, unsure)
 
         events, board.events = board.events, []
         return Sample(
@@ -71,6 +78,7 @@ class Scan:
             self.alarms.sounding,
             events,
             self.alarms.listed,
+            (self.procedure.present,) if self.procedure else (),
         )
 
     def written(self, sample: Sample, failure: str = "") -> None:
@@ -103,10 +111,14 @@ class Scan:
             self._elapse(tick, self.actuators.applied(readings.readbacks))
         self._tick = tick
         values, qualities = readings.values, list(readings.statuses)
-        for index, sensor in enumerate(self.sensors):
+        for index in self._computed:
+            qualities[index] = "not computed yet"
+        for index, judge in enumerate(self._judges):
             if qualities[index] == GOOD:
-                qualities[index] = sensor.quality(time, values[index])
+                qualities[index] = judge(time, values[index])
         board.observe(values, qualities)
+        if self._formulas:
+            self._formulas.compute(tick, self._judges)
 
     def _elapse(self, tick: int, applied: list[float]) -> None:
         """Bring every model up to `tick`, through any scans that were missed."""
@@ -119,6 +131,8 @@ class Scan:
             for loop in self.loops:
                 loop.elapse(applied)
             board.elapse(applied)
+            if self.procedure:
+                self.procedure.elapse(applied)
 
     def _watch(self) -> None:
         board = self.board
@@ -142,6 +156,8 @@ class Scan:
             self.verdicts = [obey(command, controls) for command in commands]
         for cause in self._causes:
             controls.latch(*cause)
+        if self.procedure:
+            self.procedure.move()
         self.setpoints.evaluate(board.readings, board.qualities)
         for _, outlet in controls.cascades:
             outlet.follow()
@@ -152,6 +168,7 @@ class Scan:
             return
         if tests.running and not unsure and all(q == GOOD for q in board.qualities):
             tests.move(board.time, self.actuators.demands)
+            self.actuators.scripted.update(tests.running)
         for loop in self.loops:
             if loop.mode == "auto" and unsure:
                 loop.wait("the link")
@@ -160,3 +177,12 @@ class Scan:
             if loop.cause:
                 self.controls.latch(loop.name, loop.cause)
                 loop.cause = ""
+
+    def _limit(self, tick: int, unsure: bool) -> list[float]:
+        demands = self.actuators.demands
+        outputs = self.actuators.limit(self.board.trip is not None, unsure)
+        if self._constraints:
+            outputs = outputs[:]
+            for index, constraint in self._constraints.items():
+                outputs[index] = constraint.output(tick, demands[index], outputs[index])
+        return outputs

@@ -22,9 +22,13 @@ class GuardedPlant(SimulatedPlant):
         self.arrivals: dict[int, float] | None = None  # if set, gets each value that is written
         self.withholds_reply = False  # to the latest write; whoever would send it clears this
         self._watchdog = watchdog or rig.watchdog
-        self._safe = [actuator.safe for actuator in rig.actuators.values()]
+        self._settings = list(rig.actuators.values())
         self._expires_at = math.inf
         self._expired = False
+
+    @property
+    def _safe(self) -> list[float]:
+        return [a.safe_from(now) for a, now in zip(self._settings, self.commanded, strict=True)]
 
     def catch_up(self, time: float) -> None:
         """Move on to `time`, and let the watchdog run out on the way. Raises SimulationError."""

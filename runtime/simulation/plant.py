@@ -30,6 +30,7 @@ class SimulatedPlant:
     """
 
     def __init__(self, rig: Rig, seed: int = 0) -> None:
+        rig.require_simulation()
         model, simulation = rig.true_model, rig.settings.simulation
         equations = model.equations
         self._model, self._period = model, rig.period
@@ -55,7 +56,10 @@ class SimulatedPlant:
         self._observer(state, model.parameter_vector)
 
         self._sensors = list(rig.sensors)
-        self._sensed = picker([truth_names(rig).index(s.signal) for s in rig.sensors.values()])
+        names = truth_names(rig)  # a computed sensor gets any value, which the scan replaces
+        self._sensed = picker(
+            [0 if s.formula else names.index(s.signal) for s in rig.sensors.values()]
+        )
         # A stream for each sensor, so that adding one leaves the others' noise as it was.
         self._noise = [
             (self._sensors.index(name), random.Random(f"{seed}:{name}").gauss, deviation)

@@ -17,12 +17,13 @@ MOST_CASES = 10_000
 
 def true_tolerances(rig: Rig) -> dict[str, float]:
     """Return the tolerances of the parameters that the true plant has too."""
-    tolerances = read_tolerances(rig.model, rig.settings.plant.uncertainty)
+    tolerances = read_tolerances(rig.model, rig.uncertainty)
     return {n: x for n, x in tolerances.items() if n in rig.true_model.equations.parameter_names}
 
 
 def parameter_ranges(rig: Rig) -> dict[str, tuple[float, float]]:
     """Return each uncertain parameter's lowest and highest value. Raises InputError."""
+    rig.require_model("a sweep")
     tolerances = true_tolerances(rig)
     values = rig.model.values
     ranges = {n: (values[n] - size, values[n] + size) for n, size in tolerances.items() if size}

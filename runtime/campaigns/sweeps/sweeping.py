@@ -114,7 +114,7 @@ def sweep(
     """
     seconds = simulated_duration(rig, duration)
     ranges = parameter_ranges(rig)
-    if lacking := [n for n in rig.settings.plant.uncertainty if n not in rig.true_model.values]:
+    if lacking := [n for n in rig.uncertainty if n not in rig.true_model.values]:
         _log.warning("Not swept, since simulation.model lacks them: %s.", ", ".join(lacking))
     drawn = corners(ranges) if samples is None else latin_hypercube(ranges, samples, seed)
     plants = [{name: rig.model.values[name] for name in ranges}, *drawn]

@@ -55,7 +55,7 @@ def run_trial(rig: Rig, trial: Trial) -> dict[str, Any]:
 
 def trend_columns(rig: Rig) -> list[str]:
     """Return each sensor's true value, then each one's setpoint, then the actuators."""
-    true = [f"true.{sensor.signal}" for sensor in rig.sensors.values()]
+    true = [rig.true_column(name) for name in rig.sensors]
     return [*true, *(f"{name}.setpoint" for name in rig.sensors), *rig.actuators]
 
 

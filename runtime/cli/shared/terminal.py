@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
+from typing import Any
 
 import typer
 from rich.console import Console
@@ -42,6 +43,12 @@ def attended(
         display.join(timeout=5)
 
 
+def _took(step: dict[str, Any]) -> str:
+    parts = [describe(step["end"] - step["start"])]
+    parts += [f"dosed {step['amount']:.5g} {step['unit']}"] if "amount" in step else []
+    return ", ".join(parts if step["outcome"] == "done" else [*parts, step["outcome"].upper()])
+
+
 def finish(rig: Rig, summary: RunSummary, as_json: bool) -> None:
     """Print the summary, and exit with 1 if the run failed."""
     if as_json:
@@ -53,6 +60,8 @@ def finish(rig: Rig, summary: RunSummary, as_json: bool) -> None:
             unit = f" {rig.sensors[name].unit}".rstrip()
             largest, rms, iae = (f"{figures[key]:.3g}{unit}" for key in ("max_error", "rms", "iae"))
             print(f"  {name}: largest error {largest}, RMS {rms}, IAE {iae} s")
+        for step in summary.steps:
+            print(f"  {step['number']:2}. {step['name']}: {_took(step)}")
         for alarm in summary.alarms[:_MOST_ALARMS]:
             print(f"  ALARM at {describe(alarm.time)}: {alarm.message}")
         if (more := len(summary.alarms) - _MOST_ALARMS) > 0:

@@ -27,7 +27,7 @@ def modbus_tags(rig: Rig, virtual: bool) -> dict[str, ModbusTag]:
     """Return the map, in which every tag names its device. `virtual` adds that PLC's own tags."""
     device = rig.settings.modbus.device
     tags = flattened(rig.settings.modbus.tags) or {
-        **_in_a_row("input", 0, dict.fromkeys(rig.sensors, "float32")),
+        **_in_a_row("input", 0, dict.fromkeys(rig.settings.measured, "float32")),
         **_in_a_row("holding", 0, dict.fromkeys(rig.actuators, "float32") | {HEARTBEAT: "uint16"}),
     }
     if virtual:
@@ -48,7 +48,9 @@ def modbus_tags(rig: Rig, virtual: bool) -> dict[str, ModbusTag]:
 
 def opcua_tags(rig: Rig, virtual: bool) -> dict[str, OpcuaTag]:
     """Return the map. `virtual` adds that PLC's own tags."""
-    tags = flattened(rig.settings.opcua.tags) or _named([*rig.sensors, *rig.actuators, HEARTBEAT])
+    tags = flattened(rig.settings.opcua.tags) or _named(
+        [*rig.settings.measured, *rig.actuators, HEARTBEAT]
+    )
     return tags | _named([IDENTITY, FINGERPRINT, ECHO, *truth_tags(rig)] if virtual else [])
 
 
@@ -72,7 +74,7 @@ def cautions(rig: Rig, protocol: Protocol) -> list[str]:
 
 def fingerprint(rig: Rig, protocol: Protocol) -> int:
     """Return a number that differs between two maps that cannot stand in for each other."""
-    roles = {name: sensor.signal for name, sensor in rig.sensors.items()}
+    roles = {name: sensor.signal for name, sensor in rig.settings.measured.items()}
     roles |= {name: actuator.signal for name, actuator in rig.actuators.items()}
     tags = tags_of(rig, protocol, virtual=False)
     facts = sorted((name, roles.get(name, ""), place(tag)) for name, tag in tags.items())

@@ -42,7 +42,8 @@ class DeviationWatch:
 
     def look(self) -> list[Finding] | None:
         board, sensor, stood = self._board, self._sensor, self._cause
-        if not (in_control := any(loop.acts_through for loop in self._loops)):
+        in_control = any(loop.acts_through for loop in self._loops)
+        if not in_control or sensor in board.disarmed:
             self._restart(board.time, 0.0)
         elif board.qualities[sensor] == GOOD:
             reading = board.readings[sensor]

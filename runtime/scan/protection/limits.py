@@ -90,11 +90,14 @@ class Limits:
             inside = value <= settings.alarm_above - settings.alarm_deadband
         else:
             inside = value >= settings.alarm_below + settings.alarm_deadband
-        inside = inside and not self._beyond("alarm", value)
+        disarmed = self._sensor in self._board.disarmed
+        inside = disarmed or (inside and not self._beyond("alarm", value))
         self._inside_since = min(self._inside_since, time) if inside else math.inf
         return time - self._inside_since >= settings.alarm_clears_after - SAME_INSTANT
 
     def _beyond(self, kind: str, value: float) -> str:
+        if self._sensor in self._board.disarmed:
+            return ""
         if value > (limit := getattr(self._settings, f"{kind}_above")):
             return f"above its {kind} limit of {limit:g}"
         if value < (limit := getattr(self._settings, f"{kind}_below")):

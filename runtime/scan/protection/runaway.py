@@ -85,4 +85,7 @@ class RunawayWatch:
     def _has_run_out(self, measuring: "Loop") -> bool:
         """A hold counts too, so that a bad reading or a lost write does not restart the watch."""
         loop, board = measuring.acts_through, self._board
-        return loop is not None and has_run_out(board.rig, loop.name, board.actuators.written)
+        if loop is None or self._sensor in board.disarmed:
+            return False
+        outputs = board.actuators.as_shares(board.actuators.written)
+        return has_run_out(board.rig, loop.name, outputs, board.actuators.pinned)

@@ -1,6 +1,6 @@
 """When a loop has nothing left to give."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from ...rig.rig import Rig
@@ -14,11 +14,12 @@ def end_of(value: float, allowed: tuple[float, float]) -> str | None:
     return "low" if value <= allowed[0] else "high" if value >= allowed[1] else None
 
 
-def has_run_out(rig: Rig, loop: str, outputs: Sequence[float]) -> bool:
+def has_run_out(rig: Rig, loop: str, outputs: Sequence[float], pinned: Mapping[int, str]) -> bool:
+    """`pinned` gives the end, by actuator, at which a moving limit keeps it."""
     wiring = rig.settings.loops[loop]
     highest: dict[str, bool] = {}
     for name, index in zip(wiring.drives, rig.loops[loop].actuators, strict=True):
-        if not (end := end_of(outputs[index], rig.actuators[name].range)):
+        if not (end := end_of(outputs[index], rig.actuators[name].range) or pinned.get(index)):
             return False
         highest[name] = end == "high"
     # Between heating and cooling, actuators that share a demand are all closed.
@@ -29,7 +30,7 @@ def has_run_out(rig: Rig, loop: str, outputs: Sequence[float]) -> bool:
 
 def exhausted(board: "Board", loops: "list[Loop]") -> str:
     """End a trip's message with the actuators at their limits: then the law is not to blame."""
-    written = board.actuators.written
+    written = board.actuators.as_shares(board.actuators.written)
     limited = {index for loop in loops if loop.is_limited(written) for index in loop.actuators}
     ends = [
         f"{name} was already at its {end}est"

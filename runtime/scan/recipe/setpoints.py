@@ -64,10 +64,10 @@ class Setpoints:
         self._overridden.clear()
         self._update_running()
 
-    def drive(self, sensor: int, value: float) -> None:
-        """Set the setpoint of an inner loop, which has no profile."""
+    def drive(self, sensor: int, value: float, slope: float = 0.0) -> None:
+        """Set a setpoint that has no profile: an inner loop's, or a procedure's."""
         self.values = self.values[:]
-        self.values[sensor] = value
+        self.values[sensor], self.slopes[sensor] = value, slope
 
     def elapse(self, scans: int) -> None:
         # Profiles stay in step: none runs past the point at which one has to wait.

@@ -1,0 +1,1 @@
+"""From demands to outputs: every limit on an actuator, in one place."""
