@@ -36,8 +36,9 @@ design.*                 design.robust.*           lower_bound robustness scales
 design.*                 design.robust.*           uncertainty upper_bound
 design.smith_*           design.smith.*            charts family regions sampled tolerances tuning
 campaigns.soak           campaigns.soak.soaking
-campaigns.soak_*         campaigns.soak.*          case chart checker growth operator plan recovery
-campaigns.soak_*         campaigns.soak.*          report trends
+campaigns.soak_*         campaigns.soak.*          case chart operator report trends
+campaigns.soak_plan      campaigns.soak.planning.plan
+campaigns.soak_*         campaigns.soak.checks.*   checker growth recovery
 campaigns.sweeps         campaigns.sweeps.sweeping
 campaigns.sweep_*        campaigns.sweeps.*        cases trial
 runtime.reports.sweeps   campaigns.sweeps.report

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from ..config.errors import InputError as InputError
     from ..controllers.design.result import DesignError as DesignError
     from .campaigns.errors import CampaignError as CampaignError
-    from .campaigns.soak.report import SoakSummary as SoakSummary
     from .campaigns.soak.soaking import soak as soak
+    from .campaigns.soak.summary import SoakSummary as SoakSummary
     from .campaigns.sweeps.report import sweep_report as sweep_report
     from .campaigns.sweeps.sweeping import Sweep as Sweep
     from .campaigns.sweeps.sweeping import sweep as sweep
@@ -48,7 +48,7 @@ _NAMES = {
     "..config.errors": "InputError",
     "..controllers.design.result": "DesignError",
     ".campaigns.errors": "CampaignError",
-    ".campaigns.soak.report": "SoakSummary",
+    ".campaigns.soak.summary": "SoakSummary",
     ".campaigns.soak.soaking": "soak",
     ".campaigns.sweeps.report": "sweep_report",
     ".campaigns.sweeps.sweeping": "Sweep sweep",

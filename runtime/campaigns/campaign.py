@@ -30,18 +30,21 @@ def run_cases(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    results: dict[int, Any] | None = None,
 ) -> list[Any]:
     """Return `work(rig, case)` for each case, in their order, with the rig designed once.
 
     `work` and the cases must pickle, and a case must hold all that its result depends on, such
     as its seed. Results come back as JSON gives them: a tuple as a list, NaN as NaN.
     One worker means this process. After an interruption, the same call runs only what is left.
+    `results` gets each by its position as it comes, for a caller that outlives an interruption.
     Raises InputError, CampaignError, or what `work` raises.
     """
     check_workers(workers, scheduler)
     job = Job(designed(rig), work)
     with closing(Journal(job.identity(cases))) as journal:
-        results = journal.finished(len(cases))
+        results = {} if results is None else results
+        results.update(journal.finished(len(cases)))
         if results:
             _log.info("Resuming: %d of %d cases are finished already.", len(results), len(cases))
         left = {index: case for index, case in enumerate(cases) if index not in results}

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -18,6 +18,10 @@ from .shared.common import (
     open_rig,
     print_json,
 )
+
+if TYPE_CHECKING:
+    from ..campaigns.soak.summary import SoakSummary
+    from ..rig.rig import Rig
 
 
 def soak(
@@ -47,41 +51,55 @@ def soak(
     as_json: JsonOption = False,
 ) -> None:
     """Run for long under drawn faults and commands, and check what the plant receives."""
-    from ..campaigns.reach import reach_lines
+    from ..campaigns.interruption import Interrupted
     from ..campaigns.soak.soaking import soak as run_soak
 
     loaded = open_rig(rig, assignments)
-    with campaign_progress() as progress:
-        summary = run_soak(
-            loaded,
-            duration=duration,
-            seed=seed,
-            over=over,
-            speed=speed,
-            episode=episode,
-            faults=faults,
-            out=out or Path("runs", f"{loaded.name}-soak-{over or 'virtual'}-{seed}.html"),
-            keep=keep,
-            workers=workers,
-            scheduler=scheduler,
-            progress=progress,
-        )
-    if as_json:
-        print_json(asdict(summary))
-    else:
-        print(f"{loaded.name}: {summary.describe()}")
-        for line in reach_lines(loaded, summary.reached):
-            print(f"  {line}")
-        for violation in summary.violations:
-            when = f"at {describe(violation.time)} of seed {violation.seed}"
-            print(f"  VIOLATION of {violation.invariant} {when}: {violation.message}")
-            print(f"    Repeat it: {violation.command}")
-        if not summary.violations:
-            print("  No violation.")
-        for warning in summary.warnings:
-            print(f"  {warning}")
-        print(f"Report: {summary.report}")
+    so_far = None
+    try:
+        with campaign_progress() as progress:
+            try:
+                so_far = summary = run_soak(
+                    loaded,
+                    duration=duration,
+                    seed=seed,
+                    over=over,
+                    speed=speed,
+                    episode=episode,
+                    faults=faults,
+                    out=out or Path("runs", f"{loaded.name}-soak-{over or 'virtual'}-{seed}.html"),
+                    keep=keep,
+                    workers=workers,
+                    scheduler=scheduler,
+                    progress=progress,
+                )
+            except Interrupted as interruption:
+                so_far = interruption.so_far
+                raise
+    finally:
+        if so_far:  # once the progress bar has gone
+            _print(loaded, so_far, as_json)
     if show and summary.report:
         open_page(summary.report)
     if summary.violations:
         raise typer.Exit(FAILED)
+
+
+def _print(rig: "Rig", summary: "SoakSummary", as_json: bool) -> None:
+    from ..campaigns.reach import reach_lines
+
+    if as_json:
+        print_json(asdict(summary))
+        return
+    early = f", interrupted after {describe(summary.duration)}" * summary.interrupted
+    print(f"{rig.name}{early}: {summary.describe()}")
+    for line in (*reach_lines(rig, summary.reached), *summary.excursion_lines(rig)):
+        print(f"  {line}")
+    for violation in summary.violations:
+        print(f"  VIOLATION of {violation.invariant} {violation.when}: {violation.message}")
+        print(f"    Repeat it: {violation.command}")
+    if not summary.violations:
+        print("  No violation" + " so far" * summary.interrupted + ".")
+    for warning in summary.warnings:
+        print(f"  {warning}")
+    print(f"Report: {summary.report}")

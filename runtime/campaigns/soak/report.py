@@ -1,7 +1,6 @@
 """What a soak test injected, and what happened."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,83 +10,52 @@ from ...rig.rig import Rig
 from ..reach import reach_table
 from .case import Case
 from .chart import draw_episode
-from .checker import INVARIANTS
+from .checks.checker import INVARIANTS
+from .excursions import Excursion
+from .summary import Done, SoakSummary
 
 _MOST_VIOLATIONS = 5  # shown in full; the table of cases has them all
+_MOST_EXCURSIONS = 20  # or else their table is folded
 _PAST_A_LIMIT = (
     "Passing a trip limit is no violation: a trip acts on readings and through the actuators, "
-    "and both fail here. It shows what your independent protection has to catch."
+    "and both fail here. It shows what your independent protection has to catch. An "
+    "excursion is avoidable if a trip at the fault's first scan, with no reset, would have kept "
+    "the true value within its limits."
 )
 
 
-@dataclass(frozen=True)
-class SoakViolation:
-    seed: int  # of its case
-    invariant: str
-    time: float  # seconds into the case
-    message: str
-    command: str | None  # repeats it; None if the rig holds what only Python can give
-
-
-@dataclass(frozen=True)
-class SoakSummary:
-    scans: int
-    missed: int
-    faults: dict[str, int]  # by kind
-    commands: int  # that were obeyed
-    trips: dict[str, int]  # by source
-    share_in_auto: float  # of the scans: every loop was in auto
-    share_tripped: float
-    checks: dict[str, int]  # by invariant: how often it could have failed
-    excused: int  # episodes that tripped while calm, so that their recovery was not judged
-    digests: list[str]  # of each case's recorded outputs
-    reached: dict[str, list[float]]  # by sensor: the lowest and the highest true value
-    violations: list[SoakViolation]
-    warnings: list[str] = field(default_factory=list)  # what the soak has not shown
-    report: Path | None = None
-
-    def describe(self) -> str:
-        faults, trips = sum(self.faults.values()), sum(self.trips.values())
-        return (
-            f"{self.scans:,} scans and {self.missed:,} missed, {faults:,} faults, {trips:,} trips; "
-            f"in auto for {self.share_in_auto:.1%} of the scans, "
-            f"and tripped for {self.share_tripped:.1%}"
-        )
-
-
 def write_report(
-    path: Path,
-    rig: Rig,
-    summary: SoakSummary,
-    cases: Sequence[Case],
-    results: Sequence[Mapping[str, Any]],
+    path: Path, rig: Rig, summary: SoakSummary, cases: Sequence[Case], done: Done
 ) -> None:
-    """Raises InputError."""
+    """`done` holds those of the `cases` that have run. Raises InputError."""
     page, first = Page(f"Soak test of {rig.name}"), cases[0]
     length = describe(sum(case.duration for case in cases))
     way = f"over {first.over} at {first.speed:g} × real time" if first.over else "in virtual time"
     page.paragraph(f"{length} {way}, from seed {first.seed}: {summary.describe()}.")
+    if summary.interrupted:
+        part = f"This report covers only {describe(summary.duration)} of the {length}"
+        page.paragraph(f"The soak test was interrupted. {part}.", "warning")
     if summary.violations:
-        failures = f"{len(summary.violations)} of {len(cases)} cases failed"
-        page.paragraph(f"{failures}. A case ends at its first violation.", "failure")
+        failed = sum(bool(result["violations"]) for _, result in done)
+        ending = "A run ends at its first violation"
+        page.paragraph(f"{failed} of {len(done)} cases failed. {ending}.", "failure")
     else:
-        page.paragraph("No invariant was violated.")
-    failed = [result for result in results if result["violation"]]
-    for violation, result in list(zip(summary.violations, failed, strict=True))[:_MOST_VIOLATIONS]:
-        when = f"at {describe(violation.time)} of seed {violation.seed}"
-        page.heading(f"Violation of {violation.invariant} {when}")
+        page.paragraph("No invariant was violated" + " so far" * summary.interrupted + ".")
+    episodes = [found["episode"] for _, result in done for found in result["violations"]]
+    for violation, episode in zip(summary.violations[:_MOST_VIOLATIONS], episodes, strict=False):
+        page.heading(f"Violation of {violation.invariant} {violation.when}")
         page.paragraph(violation.message, "failure")
         page.paragraph("This repeats it. Add --keep FOLDER for its run files.")
         page.code(violation.command or f"soak(rig, seed={violation.seed}, ...)")
-        if result["episode"] and result["episode"]["violated"]:
-            draw_episode(page, rig, result["episode"])
+        if episode:
+            draw_episode(page, rig, episode)
 
     page.heading("Invariants")
     broken = [violation.invariant for violation in summary.violations]
     page.table(
         ["invariant", "promise", "checks", "violations"],
-        [(n, text, f"{summary.checks[n]:,}", broken.count(n)) for n, text in INVARIANTS.items()],
-        abnormal=[index for index, name in enumerate(INVARIANTS) if name in broken],
+        [(n, INVARIANTS[n], f"{count:,}", broken.count(n)) for n, count in summary.checks.items()],
+        abnormal=[index for index, name in enumerate(summary.checks) if name in broken],
     )
     if first.bands:
         bands = ", ".join(f"{b:.3g} {rig.sensors[n].unit} in {n}" for n, b in first.bands.items())
@@ -99,24 +67,60 @@ def write_report(
 
     page.heading("What was injected")
     page.table(["fault", "count"], summary.faults.items())
+    page.table(["pattern", "count"], summary.patterns.items() or [("none", 0)])
     page.paragraph(f"The runtime also obeyed {summary.commands:,} operator commands.")
     page.heading("What happened")
     reach_table(page, rig, summary.reached)
-    page.paragraph(_PAST_A_LIMIT, "note")
+    _list_excursions(page, rig, summary)
     page.table(["source of the trip", "count"], summary.trips.items() or [("none", 0)])
-    if (episode := results[0]["episode"]) and not episode["violated"]:
+    if done and (episode := done[0][1]["episode"]):
         page.heading("The first episode", 3)
         draw_episode(page, rig, episode)
     page.table(
         ["seed", "scans", "missed", "faults", "trips", "digest", "violation"],
-        map(_row, cases, results),
-        abnormal=[index for index, result in enumerate(results) if result["violation"]],
+        [_row(*pair) for pair in done],
+        abnormal=[index for index, (_, result) in enumerate(done) if result["violations"]],
         folded_under="Every case",
     )
     page.write(path)
 
 
+def _list_excursions(page: Page, rig: Rig, summary: SoakSummary) -> None:
+    page.heading("Excursions", 3)
+    if not summary.all_excursions:
+        page.paragraph("No true value passed a trip limit.")
+        return
+    for line in summary.excursion_lines(rig):
+        page.paragraph(f"{line}.")
+    worst = sorted(summary.all_excursions, key=lambda excursion: -excursion.size)
+    page.table(
+        [
+            "sensor",
+            "past its limit by",
+            "seed",
+            "at",
+            "fault",
+            "from",
+            "if tripped then",
+            "avoidable",
+        ],
+        map(_excursion_row, worst),
+        abnormal=[index for index, excursion in enumerate(worst) if excursion.avoidable],
+        folded_under="Every excursion" * (len(worst) > _MOST_EXCURSIONS),
+    )
+    page.paragraph(_PAST_A_LIMIT, "note")
+
+
+def _excursion_row(excursion: Excursion) -> list[object]:
+    row = [excursion.sensor, excursion.size, excursion.seed, describe(excursion.time)]
+    if excursion.fault_time is None:
+        return [*row, "none at work", "", "", "no"]
+    fault = f"{excursion.fault} {excursion.signal}".rstrip()
+    verdict = "yes" if excursion.avoidable else "no"
+    return [*row, fault, describe(excursion.fault_time), excursion.size_if_tripped, verdict]
+
+
 def _row(case: Case, result: Mapping[str, Any]) -> list[object]:
     counts = [sum(result[key].values()) for key in ("faults", "trips")]
-    violation = result["violation"][2] if result["violation"] else ""
-    return [case.seed, result["scans"], result["missed"], *counts, result["digest"], violation]
+    violations = "; ".join(found["message"] for found in result["violations"])
+    return [case.seed, result["scans"], result["missed"], *counts, result["digest"], violations]

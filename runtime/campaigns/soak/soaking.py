@@ -4,7 +4,6 @@ import math
 import os
 import random
 import tempfile
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -19,11 +18,13 @@ from ...records.run_file import RunFile
 from ...rig.rig import Rig
 from ...rungs.ladder import simulate
 from ..campaign import check_folder, check_report, check_workers, run_cases
-from ..sweeps.cases import command_for
+from ..errors import CampaignError
+from ..interruption import Interrupted
 from .case import Case, run_case
-from .checker import INVARIANTS
-from .plan import JUDGED_SHARE, controlled, span
-from .report import SoakSummary, SoakViolation, write_report
+from .planning.draws import span
+from .planning.plan import JUDGED_SHARE, controlled
+from .report import write_report
+from .summary import SoakSummary, summed
 
 FAULTS_IN_AN_EPISODE = 6
 _DAY = 86_400.0
@@ -52,6 +53,7 @@ def soak(
 
     The report goes to `out`, and the run files into the folder `keep`, if those are given.
     Raises InputError or CampaignError. A violation is a result, not an error.
+    Ctrl-C writes the report too, and raises a KeyboardInterrupt whose `so_far` is the summary.
     """
     _check_options(rig, over, speed, faults, workers, scheduler)
     if out is not None:
@@ -61,23 +63,35 @@ def soak(
     seconds = given_duration(duration if duration is not None else 1200.0 if over else _DAY)
     length = _episode_length(rig, episode)
     rig = designed(rig)
-    offsets = _offsets(rig, length) if seconds >= length else {}
-    bands = {name: _band(span(rig, name), offset) for name, offset in offsets.items()}
     folder = None if keep is None else str(Path(keep).resolve())
-    first = Case(seed, seconds, length, faults, bands, over, speed, folder, detailed=True)
+    first = Case(seed, seconds, length, faults, {}, over, speed, folder, detailed=True)
     cases = _split(first, min(_DAY, _MOST_SCANS * rig.period))
-    results = run_cases(
-        rig, run_case, cases, workers=1 if over else workers, scheduler=scheduler, progress=progress
-    )
+    results: dict[int, dict[str, Any]] = {}
+    offsets: dict[str, float] = {}
+    ending: BaseException | None = None
+    try:
+        offsets = _offsets(rig, length) if seconds >= length else {}
+        bands = {name: _band(span(rig, name), offset) for name, offset in offsets.items()}
+        cases = [replace(case, bands=bands) for case in cases]
+        where: dict[str, Any] = {"workers": 1 if over else workers, "scheduler": scheduler}
+        run_cases(rig, run_case, cases, **where, progress=progress, results=results)
+    except (KeyboardInterrupt, CampaignError) as error:
+        ending = error
+        if isinstance(error, Interrupted):  # from a case in this process, which takes them in order
+            results[min(set(range(len(cases))) - set(results))] = error.so_far
 
     words = ["--episode", f"{length:.15g}"] * (episode is not None)
     words += ["--faults", str(faults)] * (faults != FAULTS_IN_AN_EPISODE)
     words += ["--over", over, "--speed", f"{speed:g}"] if over else []
-    summary = _summed(rig, cases, results, words)
-    summary = replace(summary, warnings=_warnings(rig, offsets, summary.checks))
+    done = [(cases[index], results[index]) for index in sorted(results)]
+    summary = summed(rig, done, words)
+    warnings = summary.warnings + _warnings(rig, offsets, summary.checks)
+    summary = replace(summary, warnings=warnings, interrupted=ending is not None)
     if out is not None:
         summary = replace(summary, report=Path(out))
-        write_report(Path(out), rig, summary, cases, results)
+        write_report(Path(out), rig, summary, cases, done)
+    if ending:
+        raise Interrupted(summary) if isinstance(ending, KeyboardInterrupt) else ending
     return summary
 
 
@@ -129,7 +143,9 @@ def _offsets(rig: Rig, episode: float) -> dict[str, float]:
         with RunFile(summary.run) as run:
             judged = run["time"] >= (1 - JUDGED_SHARE) * episode
             for name in controlled(rig):
-                errors = abs(run[f"{name}.setpoint"] - run[f"true.{rig.sensors[name].signal}"])
+                sensor = rig.sensors[name]
+                allowed = np.clip(run[f"{name}.setpoint"], sensor.keep_above, sensor.keep_below)
+                errors = abs(allowed - run[f"true.{sensor.signal}"])
                 offsets[name] = float(np.mean(errors[judged])) if summary.succeeded else 0.0
     return offsets
 
@@ -164,37 +180,3 @@ def _split(whole: Case, longest: float) -> list[Case]:
         )
         for index in range(max(math.ceil(whole.duration / length - 1e-9), 1))
     ]
-
-
-def _summed(
-    rig: Rig, cases: list[Case], results: list[dict[str, Any]], words: list[str]
-) -> SoakSummary:
-    def total(key: str) -> int:
-        return sum(result[key] for result in results)
-
-    def counts(key: str) -> dict[str, int]:
-        return dict(sorted(sum((Counter(result[key]) for result in results), Counter()).items()))
-
-    violations = []
-    for case, result in zip(cases, results, strict=True):
-        if result["violation"]:
-            invariant, time, message = result["violation"]
-            options = [*words, "--seed", case.seed, "--duration", f"{case.duration:.15g}"]
-            command = command_for(rig, "soak", {}, *options)
-            violations.append(SoakViolation(case.seed, invariant, time, message, command))
-    reached = {n: [x for r in results for x in r["reached"].get(n, ())] for n in rig.sensors}
-    scans, checks = total("scans"), counts("checks")
-    return SoakSummary(
-        scans=scans,
-        missed=total("missed"),
-        faults=counts("faults"),
-        commands=total("commands"),
-        trips=counts("trips"),
-        share_in_auto=total("in_auto") / max(scans, 1),
-        share_tripped=total("tripped") / max(scans, 1),
-        checks={invariant: checks.get(invariant, 0) for invariant in INVARIANTS},
-        excused=checks.get("excused", 0),
-        digests=[result["digest"] for result in results],
-        reached={name: [min(found), max(found)] for name, found in reached.items() if found},
-        violations=violations,
-    )

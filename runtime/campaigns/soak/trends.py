@@ -17,14 +17,6 @@ _MOST_POINTS = 2_000  # of a trend
 _MOST_EVENTS = 300
 
 
-def widen(reached: dict[str, list[float]], rig: Rig, run: RunFile) -> None:
-    """Widen each sensor's lowest and highest true value by those of this run."""
-    for chunk in _chunks(run, trend_columns(rig)[: len(rig.sensors)]):
-        for name, column in zip(rig.sensors, chunk.T, strict=True):
-            if (values := np.append(column[np.isfinite(column)], reached.get(name, []))).size:
-                reached[name] = [float(values.min()), float(values.max())]
-
-
 def episode_of(rig: Rig, run: RunFile, start: float, end: float) -> dict[str, Any]:
     """Return the `trends` and the last `events` of a stretch, with times counted from `start`."""
     columns = [*trend_columns(rig), *rig.sensors]

@@ -1,8 +1,10 @@
 """What the commands that run campaigns share."""
 
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Annotated
 
 import typer
@@ -10,6 +12,7 @@ import typer
 from .common import FAILED, say
 
 _INTERRUPTED = 130
+_ENDINGS = ("SIGTERM", "SIGHUP", "SIGBREAK")
 
 WorkersOption = Annotated[
     int | None,
@@ -34,7 +37,7 @@ def campaign_progress() -> Iterator[Callable[[int, int], None]]:
     bar = Progress(*columns, console=console, transient=True, disable=hidden, redirect_stdout=False)
     task = bar.add_task("Cases", total=None)
     try:
-        with bar:
+        with bar, _ended_as_by_ctrl_c():
             yield lambda done, total: bar.update(task, completed=done, total=total)
     except CampaignError as error:
         say(f"Error: {error}")
@@ -43,3 +46,15 @@ def campaign_progress() -> Iterator[Callable[[int, int], None]]:
         kept = bar.tasks[0].completed
         say(str(CampaignError("Interrupted")) if kept else "Interrupted before any case finished.")
         raise typer.Exit(_INTERRUPTED) from None
+
+
+@contextmanager
+def _ended_as_by_ctrl_c() -> Iterator[None]:
+    """Let `kill` and a closed terminal interrupt too. What nohup ignores stays ignored."""
+    numbers = [getattr(signal, name) for name in _ENDINGS if hasattr(signal, name)]
+    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    with ExitStack() as changed:
+        for number in numbers if threading.current_thread() is threading.main_thread() else ():
+            before = signal.signal(number, signal.default_int_handler)
+            changed.callback(signal.signal, number, before)
+        yield

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from own_files import MODEL, own_rig
 
+from reactorloop.config.schema.events import FAULTS
 from reactorloop.runtime import RunFile, load_rig, soak
-from reactorloop.runtime.campaigns.soak.plan import DRAWN
 from reactorloop.runtime.scan.scan import Scan
 from support import cli, simulated
 
@@ -17,13 +17,15 @@ SLOW = {"loops.temperature.period": 10, "safety.hold_for": 20, "actuators.heater
 
 
 @pytest.mark.parametrize(
-    ("name", "duration", "faults"),
-    [("heater-smith", "3 h", 18), ("cstr-gstc", "144 min", 15), ("pmma-conventional", "4 h", 15)],
+    ("name", "duration"),
+    [("heater-smith", "3 h"), ("cstr-gstc", "144 min"), ("pmma-conventional", "4 h")],
 )
-def test_a_bundled_rig_meets_every_kind_of_fault_and_mostly_controls(name, duration, faults):
-    summary = soak(load_rig(name), duration=duration, faults=faults, seed=1)
+def test_a_bundled_rig_meets_every_kind_of_fault_and_mostly_controls(name, duration):
+    summary = soak(load_rig(name), duration=duration, faults=len(FAULTS) + 1, seed=1)
     assert summary.violations == []
-    assert set(summary.faults) == {*DRAWN, "parameter-change"}
+    assert set(summary.faults) == {*FAULTS, "parameter-change"}
+    assert set(summary.patterns) == {"flicker", "two faults at once", "command during a fault"}
+    assert any("poor enough" in text for text in summary.warnings) == ("conventional" in name)
     assert summary.share_in_auto > 0.8 and summary.share_tripped > 0
     assert summary.checks["recovery"] and summary.checks["bumpless"]
 
@@ -70,7 +72,7 @@ def test_the_report_shows_how_far_the_true_plant_went_and_an_episode():
         true, first = run["true.y"], run["time"] <= 3600
     assert summary.reached == {"T": [np.nanmin(true), np.nanmax(true)]}
     assert summary.violations == [] and np.nanmax(true) > 25
-    assert '<tr class="abnormal"><td>T</td>' in Path("soak.html").read_text(encoding="utf-8")
+    assert re.search('"abnormal"><td[^>]*>T<', Path("soak.html").read_text(encoding="utf-8"))
     traces = drawn("soak.html")
     assert np.nanmax(traces["true value"]) == np.nanmax(true[first])
     assert len(traces["fault begins"]) == 6
@@ -85,14 +87,15 @@ def test_the_seed_decides_the_record_on_one_worker_or_many():
 
 
 def test_a_violation_exits_with_1_and_its_command_repeats_it(monkeypatch):
-    unlatch = Scan.unlatch
+    step = Scan.step
 
-    def forgets_the_limit_in_the_second_case(scan):
-        unlatch(scan)
-        if len(scan.rig.settings.simulation.events) < 50:
-            scan.actuators._limits = [(0, 100, 1000)]
+    def forgets_the_limit_in_the_second_case(scan, *arguments):
+        sample = step(scan, *arguments)
+        if 15 < len(scan.rig.settings.simulation.events) < 50 and not scan.trip:
+            sample.outputs = [min(max(sample.demands[0], 0), 100)]
+        return sample
 
-    monkeypatch.setattr(Scan, "unlatch", forgets_the_limit_in_the_second_case)
+    monkeypatch.setattr(Scan, "step", forgets_the_limit_in_the_second_case)
     changes = [word for key, value in SLOW.items() for word in ("--set", f"{key}={value}")]
     result = cli("soak", "heater-pi", *changes, "--duration", "27 h", "--workers", 1, "--json")
     summary = json.loads(result.stdout)

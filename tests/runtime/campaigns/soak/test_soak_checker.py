@@ -11,10 +11,10 @@ from reactorloop.controllers.laws.pid import Pid
 from reactorloop.runtime import load_rig, soak
 from reactorloop.runtime.campaigns.soak import soaking as module
 from reactorloop.runtime.records.recorder import Recorder
-from reactorloop.runtime.scan.actuators import Actuators
+from reactorloop.runtime.scan.controls import Controls
 from reactorloop.runtime.scan.loop import Loop
+from reactorloop.runtime.scan.protection.flicker import Flicker
 from reactorloop.runtime.scan.scan import Scan
-from reactorloop.runtime.scan.sensors import Sensor
 from reactorloop.runtime.simulation.guarded_plant import GuardedPlant
 
 RIG = {"loops.temperature.period": 5, "safety.hold_for": 10, "actuators.heater.rate": 2}
@@ -25,13 +25,51 @@ def violations(duration="12 h", **changes):
     return [(violation.invariant, violation.message) for violation in summary.violations]
 
 
-def no_range(self):
-    moves = zip(self.demands, self.written, strict=True)
+def writing(outputs, step=Scan.step):
+    """A scan that writes `outputs(scan, sample)` while in control."""
+
+    def planted(scan, *arguments):
+        sample = step(scan, *arguments)
+        if not scan.trip:
+            sample.outputs = outputs(scan, sample)
+        return sample
+
+    return planted
+
+
+def no_range(scan, sample):
+    moves = zip(sample.demands, scan.actuators.written, strict=True)
     return [min(max(demand, last - 10), last + 10) for demand, last in moves]
 
 
-def no_rate(self):
-    return [min(max(demand, 0), 100) for demand in self.demands]
+def no_rate(scan, sample):
+    return [min(max(demand, 0), 100) for demand in sample.demands]
+
+
+def heating_after_a_blip(scan, sample):
+    if sample.qualities != ["good"]:
+        scan.blipped_at = sample.time
+    return [100.0] if sample.time < getattr(scan, "blipped_at", -99) + 10 else sample.outputs
+
+
+def never(*verdicts, note=Flicker.note):
+    def planted(flicker, time, failed):
+        note(flicker, time, failed)
+        for verdict in verdicts:
+            setattr(flicker, verdict, False)
+
+    return planted
+
+
+def hair_trigger(flicker, time, failed, note=Flicker.note):
+    note(flicker, time, failed)
+    flicker.lasting = failed
+
+
+def forgets_the_expiry(scan, *arguments, step=Scan.step):
+    sample = step(scan, *arguments)
+    scan.board.expiry = math.inf
+    return sample
 
 
 def no_anti_windup(self, applied):
@@ -42,14 +80,14 @@ def no_integral(self, applied):
     pass
 
 
-def ignoring(ignored, latch=Scan.latch):
-    return lambda self, source, message: source in ignored or latch(self, source, message)
+def ignoring(ignored, latch=Controls.latch):
+    return lambda self, source, message: ignored in source + message or latch(self, source, message)
 
 
-def resets_itself(self, sample, failure="", written=Scan.written):
-    written(self, sample, failure)
-    if self.trip and not self.cause and sample.time > self.trip.time:
-        self.unlatch()
+def resets_itself(self, sample, *rest, written=Scan.written):
+    written(self, sample, *rest)
+    if self.trip and not self.board.cause and sample.time > self.trip.time:
+        self.controls.unlatch()
         self.loops[0].switch("auto")
 
 
@@ -58,21 +96,22 @@ def drops_rows(self, readings, commands, sample, *rest, add=Recorder.add):
         add(self, readings, commands, sample, *rest)
 
 
-def crashes(self, sample, failure="", written=Scan.written):
-    written(self, sample, failure)
+def crashes(self, sample, *rest, written=Scan.written):
+    written(self, sample, *rest)
     assert sample.time < 5000
 
 
 BUGS = {
-    "no range limit": (Actuators, "limited", no_range, "range"),
-    "an output that is no number": (Actuators, "limited", lambda self: [math.nan], "range"),
-    "no rate limit": (Actuators, "limited", no_rate, "rate"),
-    "an ignored trip limit": (Sensor, "_beyond", lambda *_: "", "safe"),
-    "a bad reading that never trips": (Sensor, "_judge_bad", lambda *_: None, "safe"),
-    "an ignored operator": (Scan, "latch", ignoring({"operator"}), "safe"),
+    "no range limit": (Scan, "step", writing(no_range), "range"),
+    "an output that is no number": (Scan, "step", writing(lambda *_: [math.nan]), "range"),
+    "no rate limit": (Scan, "step", writing(no_rate), "rate"),
+    "an ignored trip limit": (Controls, "latch", ignoring("its trip limit"), "safe"),
+    "a bad reading that never trips": (Flicker, "note", never("lasting"), "safe"),
+    "an ignored operator": (Controls, "latch", ignoring("operator"), "safe"),
     "a trip that resets itself": (Scan, "written", resets_itself, "safe"),
-    "control resumes after a stall": (Scan, "latch", ignoring({"watchdog"}), "watchdog"),
-    "a late write hides a stall": (Scan, "expiry", math.inf, "watchdog"),
+    "control resumes after a stall": (Controls, "latch", ignoring("watchdog"), "watchdog"),
+    "a late write hides a stall": (Scan, "step", forgets_the_expiry, "watchdog"),
+    "flicker that never alarms": (Flicker, "note", never("often", "mostly"), "silence"),
     "a PLC without a watchdog": (GuardedPlant, "catch_up", GuardedPlant.advance, "watchdog"),
     "no bridge into auto": (Loop, "_bridge", lambda self, values: values, "bumpless"),
     "no anti-windup": (Pid, "advance", no_anti_windup, "bounded"),
@@ -100,12 +139,56 @@ def test_a_planted_bug_is_caught(bug, monkeypatch):
     assert [found for found, _ in violations(**within_reach)] == [invariant]
 
 
+def test_flicker_that_alarms_and_never_trips_is_caught(monkeypatch):
+    monkeypatch.setattr(Flicker, "note", never("mostly"))
+    [(invariant, message)] = violations("24 h", **{"safety.hold_for": 30})
+    assert invariant == "silence" and "no trip" in message
+
+
+def in_the_twins(changes):
+    """Return what the twin runs show, in a soak that is all but over after them."""
+    rig = load_rig("heater-pi", {"loops.temperature.period": 2, **changes})
+    summary = soak(rig, duration="20 min", faults=1, out="soak.html", keep="kept")
+    return [(v.invariant, v.twin, v.message) for v in summary.violations if v.twin]
+
+
+KEPT = {"setpoints.T": 80, "sensors.T.keep_below": 60}
+
+
+@pytest.mark.parametrize(
+    ("changes", "bug", "invariant", "words"),
+    [
+        (KEPT, (Scan, "step", writing(heating_after_a_blip)), "keep", "with keep_below = 60"),
+        (
+            {},
+            (Scan, "step", writing(heating_after_a_blip)),
+            "blips",
+            "off its setpoint through blips",
+        ),
+        ({}, (Flicker, "note", hair_trigger), "blips", "mere blips tripped the plant"),
+    ],
+)
+def test_harm_from_blips_is_caught(changes, bug, invariant, words, monkeypatch):
+    assert in_the_twins(changes) == []
+    monkeypatch.setattr(*bug)
+    [(found, twin, message)] = in_the_twins(changes)
+    assert (found, twin) == (invariant, "blips") and words in message
+    assert Path("kept/soak-0-blips.sqlite").exists()
+
+
+@pytest.mark.parametrize(("key", "words"), [("alarm_above", "an alarm"), ("trip_above", "a trip")])
+def test_a_limit_that_a_sound_plant_overshoots_is_caught(key, words):
+    [(invariant, twin, message)] = in_the_twins({f"sensors.T.{key}": 50.5})
+    assert (invariant, twin) == ("quiet", "sound") and f"had {words}: T reads 50." in message
+    assert message in Path("soak.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("leak", ["objects", "open files", "threads and tasks"])
 def test_a_leak_is_caught(leak, monkeypatch):
     written, kept, released = Scan.written, [], threading.Event()
 
-    def leaking(scan, sample, failure=""):
-        written(scan, sample, failure)
+    def leaking(scan, sample, *rest):
+        written(scan, sample, *rest)
         if leak == "objects":
             kept.append(sample)
         elif sample.events and leak == "open files":

@@ -7,14 +7,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ....config.durations import describe
-from ...rig.rig import Rig
-from ...signals import Event, Readings, Sample
-from ...simulation.plant import truth_names
+from .....config.durations import describe
+from ....rig.rig import Rig
+from ....signals import Event, Readings, Sample
+from ....simulation.plant import truth_names
+from ..planning.draws import span
+from ..planning.plan import Watch
+from ..planning.twins import kept
 from .checker import Violation
-from .plan import Watch
 
 _FARTHEST = 100  # ranges by which a demand may lie outside its actuator's, on average
+_AT_A_LIMIT = 0.1  # of a sensor's span
 _CREEP = 0.05  # of the range: less movement than this in a third of a push is no windup
 _SLOWING = 0.9  # a demand that is held back moves less than this share of its move before
 
@@ -30,6 +33,10 @@ class ControlChecker:
         self._sensed = [
             (list(rig.sensors).index(name), truth_names(rig).index(rig.sensors[name].signal))
             for name in bands
+        ]
+        self._kept = [
+            (truth_names(rig).index(s.signal), s.keep_above + margin, s.keep_below - margin)
+            for s, margin in ((rig.sensors[n], _AT_A_LIMIT * span(rig, n)) for n in kept(rig))
         ]
         self._tripped_at = -math.inf
         self._next_start = watches[0].start if watches else math.inf
@@ -52,6 +59,9 @@ class ControlChecker:
             self.conclude()
         elif readings.truth:
             errors = [abs(sample.setpoints[i] - readings.truth[true]) for i, true in self._sensed]
+            # A loop that has given way to a `keep_*` limit is doing as it should.
+            if any(not low < readings.truth[true] < high for true, low, high in self._kept):
+                errors = [0.0] * len(errors)
             sums = self._sums[
                 min(int(3 * (sample.time - watch.start) / (watch.end - watch.start)), 2)
             ]

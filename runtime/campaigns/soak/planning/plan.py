@@ -7,19 +7,16 @@ import math
 import random
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
-from ....config.schema.events import FAULTS
-from ...links.plc import reply_timeout
-from ...rig.rig import Rig
-from ...signals import Command
-from ..sweeps.cases import true_tolerances
+from ....rig.rig import Rig
+from ....signals import Command
+from .draws import FLAWS, PARAMETER_CHANGE, Drawn, FaultDrawer, Table, span
 
-PARAMETER_CHANGE = "parameter-change"
-DRAWN = [k for k in FAULTS if k not in ("sensor-detached", "sensor-coarse", "readback-biased")]
 JUDGED_SHARE = 0.1  # of an episode: its end, by which control must have recovered
 _PUSHED_SHARE = 0.25  # of the episodes: those that hold a setpoint far out, to saturate the loop
 _BURST_SHARE, _BATCH_BURST_SHARE, _SHORT_BURST_SHARE = 0.3, 0.6, 0.85
+_OVERLAPPING_SHARE = 1 / 3  # of the faults: those that are placed inside another
+_MEDDLING_SHARE = 0.5  # of the operator's actions: those that are placed inside a fault
 
 
 @dataclass(frozen=True)
@@ -34,10 +31,28 @@ class Watch:
 
 @dataclass
 class Plan:
-    events: list[dict[str, Any]] = field(default_factory=list)  # for [simulation]
-    faults: list[tuple[float, str]] = field(default_factory=list)  # time and kind
+    faults: list[Drawn] = field(default_factory=list)  # in the order of their starts
     script: list[tuple[float, Command]] = field(default_factory=list)
     watches: list[Watch] = field(default_factory=list)
+
+    @property
+    def events(self) -> list[Table]:
+        """For [simulation]."""
+        return [event for fault in self.faults for event in fault.events]
+
+    def patterns(self) -> Iterator[tuple[float, str]]:
+        """Yield when each untidy situation begins, and its name."""
+        failures = [fault for fault in self.faults if _is_a_failure(fault)]
+        busy_until = -math.inf
+        for fault in failures:
+            if fault.flickers:
+                yield fault.start, "flicker"
+            if fault.start < busy_until:
+                yield fault.start, "two faults at once"
+            busy_until = max(busy_until, fault.end)
+        for time, _ in self.script:
+            if any(fault.start <= time < fault.end for fault in failures):
+                yield time, "command during a fault"
 
 
 def controlled(rig: Rig) -> list[str]:
@@ -46,13 +61,9 @@ def controlled(rig: Rig) -> list[str]:
     return [name for name in rig.profiles if name in measured]
 
 
-def span(rig: Rig, sensor: str) -> float:
-    """Return how far a reading moves in normal work."""
-    if sensor in rig.profiles:
-        low, high = rig.profiles[sensor].extremes()
-        return high - low or abs(high) / 10 or 1.0
-    low, high = rig.sensors[sensor].valid
-    return (high - low) / 20 if math.isfinite(high - low) else 1.0
+def setpoint_command(rig: Rig, sensor: str, value: float) -> Command:
+    low, high = rig.sensors[sensor].setpoint_range
+    return Command("setpoint", sensor, min(max(value, low), high))
 
 
 def draw_plan(rig: Rig, seed: int, duration: float, episode: float, faults: int) -> Plan:
@@ -63,9 +74,13 @@ def draw_plan(rig: Rig, seed: int, duration: float, episode: float, faults: int)
         if start + episode <= duration * (1 + 1e-9):
             drawer.episode(start, episode, faults)
         else:
-            drawer.burst(start, start + _SHORT_BURST_SHARE * (duration - start), faults)
-    drawer.plan.faults.sort()
+            drawer.burst(start, start + _SHORT_BURST_SHARE * (duration - start), duration, faults)
+    drawer.plan.faults.sort(key=lambda fault: fault.start)
     return drawer.plan
+
+
+def _is_a_failure(fault: Drawn) -> bool:
+    return fault.kind not in (*FLAWS, PARAMETER_CHANGE)
 
 
 class _Drawer:
@@ -73,8 +88,7 @@ class _Drawer:
         self.plan = Plan()
         self._rig = rig
         self._random = random.Random(f"{seed}:soak")
-        self._tolerances = true_tolerances(rig)
-        self._kinds = self._dealt([*DRAWN, *[PARAMETER_CHANGE] * bool(self._tolerances)])
+        self._faults = FaultDrawer(rig, self._random)
         self._controlled = controlled(rig)
 
     def episode(self, start: float, length: float, faults: int) -> None:
@@ -82,7 +96,7 @@ class _Drawer:
         end = start + length
         if self._controlled and self._random.random() < _PUSHED_SHARE:
             push = start + (calm - start) / 4
-            self.burst(start, push, faults)
+            self.burst(start, push, end, faults)
             sensor = self._random.choice(self._controlled)
             low, high = self._rig.profiles[sensor].extremes()
             far = self._random.choice(
@@ -92,73 +106,51 @@ class _Drawer:
             self.plan.watches.append(Watch("windup", push, calm, push))
             self._settle(calm)
         else:
-            self.burst(start, calm, faults)
+            self.burst(start, calm, end, faults)
         judged = end - JUDGED_SHARE * length
         self.plan.watches.append(Watch("recovery", judged, end, calm + (end - calm) / 10))
 
-    def burst(self, start: float, end: float, faults: int) -> None:
-        """Every fault is over by `end`, and every loop is back in auto."""
+    def burst(self, start: float, end: float, flawed_until: float, faults: int) -> None:
+        """Every failure is over by `end`, and every loop is back in auto. Flaws stay for longer."""
+        draw = self._random
         start += min(self._rig.period, (end - start) / 2)  # the first read must work
+        failures: list[Drawn] = []
+        flawed: set[tuple[str, str]] = set()
         for _ in range(faults):
-            self._fault(next(self._kinds), start, end)
+            overlaps = failures and draw.random() < _OVERLAPPING_SHARE
+            during = draw.choice(failures) if overlaps else None
+            fault = self._faults.fault(next(self._faults.kinds), start, end, during)
+            # Two biases of one read-back would add up to a failure.
+            if fault.kind in FLAWS and (flaw := (fault.kind, fault.signal)) not in flawed:
+                flawed.add(flaw)
+                fault = self._faults.lasting(*flaw, fault.start, flawed_until)
+            elif _is_a_failure(fault):
+                failures.append(fault)
+            self.plan.faults.append(fault)
         for _ in range(math.ceil(faults / 3)):
-            self._operate(self._random.uniform(start, end), end, (end - start) / faults)
+            at = draw.uniform(start, end)
+            if failures and draw.random() < _MEDDLING_SHARE:
+                fault = draw.choice(failures)
+                at = draw.uniform(fault.start, fault.end)
+            self._operate(at, end, (end - start) / faults)
         self._settle(end)
-
-    def _dealt(self, kinds: list[str]) -> Iterator[str]:
-        """Deal from a shuffled deck, so that even a short soak meets every kind."""
-        while True:
-            yield from self._random.sample(kinds, len(kinds))
-
-    def _fault(self, kind: str, start: float, end: float) -> None:
-        rig, draw = self._rig, self._random
-        lasts = min(self._length(kind, end - start), end - start)
-        at = draw.uniform(start, end - lasts)
-        self.plan.faults.append((at, kind))
-        if kind == PARAMETER_CHANGE:
-            name, tolerance = draw.choice(list(self._tolerances.items()))
-            changed = rig.model.values[name] + draw.uniform(-tolerance, tolerance)
-            for time, value in ((at, changed), (at + lasts, rig.true_model.values[name])):
-                self.plan.events.append({"at": time, "parameters": {name: value}})
-            return
-        event: dict[str, Any] = {"at": at, "fault": kind, "lasts": lasts}
-        if FAULTS[kind].strikes == "sensor":
-            event["signal"] = draw.choice(list(rig.sensors))
-            scale = span(rig, event["signal"]) * draw.choice((-1, 1))
-            sizes = {"size": scale * self._spread(0.1, 10), "rate": scale * draw.random() / lasts}
-        elif FAULTS[kind].strikes == "actuator":
-            event["signal"] = draw.choice(list(rig.actuators))
-            low, high = rig.actuators[event["signal"]].range
-            scale = (high - low) * self._spread(0.01, 0.3)
-            sizes = {"size": scale, "rate": 10 * scale / lasts}
-        else:
-            sizes = {"delay": reply_timeout(rig) * self._spread(0.2, 2)}
-        self.plan.events.append(event | {k: v for k, v in sizes.items() if k in FAULTS[kind].needs})
-
-    def _length(self, kind: str, burst: float) -> float:
-        rig = self._rig
-        if kind in (PARAMETER_CHANGE, "sensor-frozen", "sensor-drift") or "actuator" in kind:
-            return burst * self._spread(0.02, 0.3)
-        if kind == "sensor-spike":
-            return rig.period
-        if kind == "host-stall" and self._random.random() < 0.3:
-            # Where the PLC and the runtime are likeliest to disagree.
-            return rig.watchdog - rig.period * self._random.random()
-        return self._spread(rig.period, 2 * rig.watchdog)
 
     def _operate(self, at: float, end: float, pause: float) -> None:
         rig, draw, script = self._rig, self._random, self.plan.script
         until = min(at + pause * draw.random(), end)
-        action = draw.choice(["setpoint"] * 3 + ["manual"] * 3 + ["hold", "safe", "blunder"])
+        actions = ["setpoint"] * 3 + ["manual"] * 3 + ["toggle", "hold", "safe", "ack", "blunder"]
+        action = draw.choice(actions)
         if action == "setpoint" and self._controlled:
             sensor = draw.choice(self._controlled)
             self._set(at, sensor, self._usual(sensor))
             if rig.true_model.batch:
                 script.append((until, Command("recipe", value="resume")))
-        elif action == "manual" and rig.loops:
+        elif action in ("manual", "toggle") and rig.loops:
             name, loop = draw.choice(list(rig.settings.loops.items()))
             script.append((at, Command("mode", name, "manual")))
-            if (driven := draw.choice(loop.drives)) in rig.actuators:
+            if action == "toggle":
+                until = min(until, at + rig.period)
+            elif (driven := draw.choice(loop.drives)) in rig.actuators:
                 script.append(
                     (at, Command("output", driven, draw.uniform(*rig.actuators[driven].range)))
                 )
@@ -166,9 +158,9 @@ class _Drawer:
         elif action == "hold":
             script.append((at, Command("recipe", value="hold")))
             script.append((until, Command("recipe", value="resume")))
-        elif action == "safe":
-            script.append((at, Command("safe")))
-        else:
+        elif action in ("safe", "ack"):
+            script.append((at, Command(action)))
+        elif rig.actuators:
             name, actuator = draw.choice(list(rig.actuators.items()))
             low, high = actuator.range
             value = draw.choice([math.nan, math.inf, 2 * high - low])
@@ -185,8 +177,4 @@ class _Drawer:
         return self._random.uniform(low - margin, high + margin)
 
     def _set(self, at: float, sensor: str, value: float) -> None:
-        low, high = self._rig.sensors[sensor].setpoint_range
-        self.plan.script.append((at, Command("setpoint", sensor, min(max(value, low), high))))
-
-    def _spread(self, low: float, high: float) -> float:
-        return math.exp(self._random.uniform(math.log(low), math.log(high)))
+        self.plan.script.append((at, setpoint_command(self._rig, sensor, value)))

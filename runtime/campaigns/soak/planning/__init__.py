@@ -1,0 +1,1 @@
+"""What a soak test does to a run, drawn from a seed."""
