@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from ...signals import SAME_INSTANT, Readings
 from .contract import Finding, Watch
+from .flicker import Flicker
 
 if TYPE_CHECKING:
     from ..board import Board
@@ -12,7 +13,36 @@ if TYPE_CHECKING:
 
 
 def watches(board: "Board", loops: "list[Loop]") -> list[Watch]:
-    return [Interlocks(board)]
+    return [Interlocks(board), LinkFlicker(board)]
+
+
+class LinkFlicker:
+    """A scan has failed if its read or its write has, which only the next one can tell."""
+
+    def __init__(self, board: "Board") -> None:
+        self._board = board
+        self._flicker = Flicker(board.rig.settings.safety.hold_for, board.rig.period)
+        self._read_failed = self._alarmed = False
+
+    def look(self) -> list[Finding] | None:
+        board, flicker = self._board, self._flicker
+        failed = self._read_failed or bool(board.write_failure)
+        self._read_failed = bool(board.read.failure)
+        if flicker.calm and not failed:
+            return None
+        flicker.note(board.time, failed)
+        findings = []
+        if flicker.often != self._alarmed:
+            self._alarmed = flicker.often
+            findings.append(
+                Finding("alarm", "link", f"the link failed for {flicker.how_often}")
+                if flicker.often
+                else Finding("alarm-cleared", "link", "the link seldom fails now")
+            )
+        if flicker.mostly:
+            cause = f"the link fails for most of the time: {flicker.how_often}"
+            findings.append(Finding("trip", "link", cause))
+        return findings
 
 
 class Interlocks:
