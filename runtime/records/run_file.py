@@ -131,7 +131,14 @@ class RunFile:
 
     def steps(self) -> list[dict[str, Any]]:
         """Return each step that began: `name`, `number`, `start`, `end`, `outcome`, any dose."""
-        steps = (fact for key, fact in self.about.items() if key.startswith("step."))
+        steps = [dict(fact) for key, fact in self.about.items() if key.startswith("step.")]
+        latest = self.about.get("progress", {}).get("watches", {}).get("procedure", {})
+        for step in steps:
+            # A dose that is going on, or was when the run died, stands as it did at its start.
+            if step["end"] is None and "amount" in step:
+                step["amount"] = (
+                    latest["amount"] if latest.get("number") == step["number"] else None
+                )
         return sorted(steps, key=lambda step: step["number"])
 
     def commands(self) -> Iterator[tuple[int, Command]]:

@@ -54,7 +54,7 @@ td.long {{ white-space: pre-line; overflow-wrap: anywhere }}
   th, td {{ padding-right: 12px }}
   h2 {{ font-size: 15px; margin-top: 16px }}
   h2, h3, h3 + .note {{ break-after: avoid }}
-  .on-paper .figure, details:not([open]) {{ display: none }}
+  .on-paper .figure {{ display: none }}
 }}
 """
 AXIS = {"gridcolor": FAINT, "zeroline": False, "showline": True, "linecolor": "#b9c0c6"}

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 from ...config.durations import describe
+from ...config.schema.wording import in_words
 from .digest import Digest
 from .page import Page
 from .trends import ABNORMAL_EVENTS
@@ -33,9 +34,12 @@ def add_facts(page: Page, run: Digest) -> None:
 
 
 def add_logs(page: Page, run: Digest, level: int = 2) -> None:
-    if run.steps:
+    if planned := run.settings.procedure:
         page.heading("Steps", level)
-        _steps(page, run)
+        if run.steps:
+            _steps(page, run)
+        if left := planned[run.steps[-1]["number"] if run.steps else 0 :]:
+            page.paragraph(f"Not begun: {', '.join(step.name for step in left)}.", "warning")
     for section, title in (
         ("notes", "Notes"),
         ("commands", "Commands"),
@@ -58,7 +62,8 @@ def _facts(run: Digest) -> Iterator[tuple[str, str]]:
     yield "Start", moment(0)
     for before, after in pairwise(batch.parts):
         times = f"{time_of_day(run, before.end)} to {time_of_day(run, after.start)}"
-        yield "Interrupted", f"{times}: no record for {describe(after.start - before.end)}"
+        cause = "" if "ended" in before.run.about else ", after a crash, a kill or a power cut"
+        yield "Interrupted", f"{times}: no record for {describe(after.start - before.end)}{cause}"
     ending = run.logbook.ending
     end = ending.time if ending else run.end
     yield "End" if ending else "Last scan", moment(end)
@@ -77,7 +82,7 @@ def _kind(about: dict[str, Any]) -> str:
 
 
 def _steps(page: Page, run: Digest) -> None:
-    rows = []
+    planned, rows = run.settings.procedure, []
     for step in run.steps:
         number, start, end = step["number"], step["start"], step["end"]
         amount = step.get("amount")
@@ -90,10 +95,11 @@ def _steps(page: Page, run: Digest) -> None:
                 "–" if end is None else elapsed(round(end - start)),
                 "" if amount is None else f"{amount:.5g} {step.get('unit', '')}",
                 step["outcome"],
+                in_words(planned[number - 1], run.settings) if number <= len(planned) else "",
             ]
         )
     page.table(
-        ["no.", "step", "start", "end", "took", "dosed", "outcome"],
+        ["no.", "step", "start", "end", "took", "dosed", "outcome", "as planned"],
         rows,
         abnormal=(row for row, step in enumerate(run.steps) if step["outcome"] != "done"),
         whole=True,

@@ -22,6 +22,7 @@ _MOST_POINTS = 150_000
 _MOST_POINTS_OF_A_SIGNAL = 10_000
 _MOST_EVENTS = 500
 _MOST_RIG_KEYS = 400
+_SHOWN_ELSEWHERE = ("rig", "design", "period", "scans", "missed", "scan", "progress", "step")
 
 PathLike = str | os.PathLike[str]
 
@@ -167,7 +168,7 @@ def _events(page: Page, runs: list[Digest]) -> None:
             [run.label, time_of_day(run, e.time), elapsed(e.time), e.kind, e.source, e.message]
             for e, run in events
         ],
-        folded_under=f"{len(events)} events" if len(events) > 25 else "",
+        folded_under=f"{len(events)} events" if len(events) > 60 else "",
     )
 
 
@@ -190,19 +191,9 @@ def _provenance(page: Page, runs: list[Digest]) -> None:
     for run in runs:
         if len(runs) > 1:
             page.heading(run.label, 3)
-        shown_elsewhere = (
-            "rig",
-            "design",
-            "period",
-            "scans",
-            "missed",
-            "scan",
-            "progress",
-            "steps",
-        )
         facts = {"file": str(run.path)}
         for name, fact in run.about.items():
-            if name not in shown_elsewhere and fact not in (None, {}):
+            if name.partition(".")[0] not in _SHOWN_ELSEWHERE and fact not in (None, {}):
                 parts = fact.items() if isinstance(fact, dict) else [("", fact)]
                 facts[name] = ", ".join(f"{part} {value}".strip() for part, value in parts)
         page.table([], facts.items())

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .digest import MODES, STATES, Digest
+from .marks import bands, step_panels
 from .page import AMBER, GREY, INK, RED, Page, Plot, colour, label
 from .panels import Panel, draw_stack, key
 from .thinning import Series
@@ -73,7 +74,16 @@ class Trends:
         runs = [key(r.label, r.label, line={"color": tint, "width": 4}) for r, tint in self._drawn]
         trips = [event.time for run in self._runs for event in run.events if event.kind == "trip"]
         keys = [*(runs if len(self._runs) > 1 else []), *self._keys.values()]
-        draw_stack(page, panels, keys, self._end, tuple(trips[:_MOST_TRIP_LINES]))
+        draw_stack(
+            page,
+            panels,
+            keys,
+            self._end,
+            tuple(trips[:_MOST_TRIP_LINES]),
+            heading=step_panels(self._runs),
+            bands=bands(self._runs),
+            since="" if self._runs[1:] else f"{self._runs[0].batch.clock(0):%Y-%m-%d %H:%M:%S}",
+        )
         self._keys = {}
 
     def _line(

@@ -10,12 +10,13 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 
-from live_runs import BRISK, running, serving
+from live_runs import obeyed, running, serving, until
 from pages import ReadPage
 from reactorloop.runtime import Command, RunFile, load_rig, report
-from support import cli, simulated
+from support import cli, simulated, write_rig
 
 STARTED = "2026-03-02T08:00:00.000+05:45"
 
@@ -136,13 +137,81 @@ def test_an_earlier_run_that_is_gone_or_another_is_told_of(batch):
     assert "60 scans" in words(report(["2.sqlite", moved]))
 
 
-async def test_a_real_resumption_is_found():
-    rig = load_rig("heater-pi", BRISK)
+PROCEDURE = """
+plant.model = "jacketed-semibatch"
+scan.period = 1
+sensors.T.unit = "degC"
+actuators.feed = { unit = "g/min", range = [0, 10], safe = 0 }
+procedure = [
+  { name = "=1+1 <img src=x>", lasts = 20 },
+  { name = "Dose", dose = { actuator = "feed", amount = 5, rate = 6 } },
+  { name = "Hold", lasts = 60 },
+  { name = "Cool", lasts = 60 },
+]
+"""
+
+
+def test_each_step_has_its_times_its_dose_and_its_mark():
+    path = simulated(write_rig(PROCEDURE), duration=100).summary.run
+    edit(path, fact("started", STARTED))
+    page = ReadPage(written := report(path))
+    for line in (
+        "1 =1+1 <img src=x> 08:00:00 08:00:20 0:00:20 done Wait 20 s.",
+        "2 Dose 08:00:20 08:01:10 0:00:50 5 g done Dose 5 g with feed at 6 g/min",
+        "3 Hold 08:01:10 08:01:39 0:00:29 unfinished",
+        "Not begun: Cool.",
+    ):
+        assert line in words(written)
+    [bars] = page.traces("steps")
+    assert (bars["base"].tolist(), bars["x"].tolist()) == ([0, 20, 70], [20, 50, 29])
+    assert bars["text"] == ["1 =1+1 &lt;img src=x&gt;", "2 Dose", "3 Hold"]
+    assert [line["x0"] for line in page.figures[0]["layout"]["shapes"]] == [20, 70]
+    assert "img" not in page.tags
+
+    cli("export", path, "--clock", "--out", "a.xlsx")
+    book = openpyxl.load_workbook("a.xlsx")
+    _, first, dose, _ = book["steps"].iter_rows()
+    assert (first[0].value, first[0].data_type) == ("=1+1 <img src=x>", "s")
+    assert [cell.value for cell in dose] == [
+        *("Dose", 2, 20, 70, "2026-03-02T08:00:20.000+05:45", "2026-03-02T08:01:10.000+05:45"),
+        *("done", pytest.approx(5), "g"),
+    ]
+    [steps] = [column for column in book["samples"].iter_cols() if column[0].value == "step"]
+    assert [(steps[row].value, steps[row].data_type) for row in (1, 21)] == [
+        ("=1+1 <img src=x>", "s"),
+        ("Dose", "s"),
+    ]
+
+
+async def test_a_dose_that_is_resumed_is_one_step_and_a_live_one_has_its_amount():
+    brisk = {"scan.period": 0.05, "safety.hold_for": 100, "modbus.timeout": 30}
+    dose = {"name": "Dose", "dose": {"actuator": "feed", "amount": 500, "rate": 6}}
+    rig = load_rig(write_rig(PROCEDURE), brisk | {"procedure": [dose]})
+
+    def dosed():
+        with RunFile("a.sqlite") as run:
+            return any(step["amount"] and step["end"] is None for step in run.steps())
+
     async with serving(rig) as plc:
-        async with running(rig, plc.url, "a.sqlite") as first:
-            pass
+        async with running(rig, plc.url, "a.sqlite", auto=True) as first:
+            await until(dosed)
         async with running(rig, plc.url, "b.sqlite", resume="a.sqlite") as second:
-            pass
-    text = words(report("b.sqlite"))
+            await obeyed(second, Command("safe"))
+    text, [bars] = words(report("b.sqlite")), ReadPage("b.html").traces("steps")
     assert f"{first.summary.scans + second.summary.scans} scans in" in text
     assert "Run files a.sqlite, b.sqlite" in text and f"On the plant at {plc.url}" in text
+    with RunFile("a.sqlite") as run:
+        assert bars["base"].tolist() == [0] and bars["x"][0] > run.length()
+    with RunFile("b.sqlite") as run:
+        assert f"{run.steps()[0]['amount']:.5g} g unfinished" in text
+
+
+@pytest.mark.parametrize("simulation", [True, False])
+def test_a_rig_that_only_logs_reports_and_exports(simulation):
+    truth = 'simulation.model = "jacketed-semibatch"' if simulation else 'plant.model = "pmma"'
+    rig = write_rig(f'{truth}\nscan.period = 1\nsensors.T = {{}}\nsensors.twice.formula = "2 * T"')
+    path = simulated(rig, duration=5).summary.run
+    plain, twice = ReadPage(report(path)).traces("measured")
+    assert twice["y"] == pytest.approx(2 * plain["y"])
+    assert cli("export", path, "--clock", "--units", "--out", "a.xlsx").exit_code == 0
+    assert openpyxl.load_workbook("a.xlsx")["samples"].max_row == 6
