@@ -98,6 +98,7 @@ class Controller(ABC):
     # Periods out of auto after which it goes on without a `start`, if nobody has moved its outputs.
     # A trip counts as infinitely many. A law without an integral keeps its bias for ever.
     remembers_for: float = BRIEF_PAUSE
+    tuning: "ControllerSettings | None" = None  # what it runs with, if it can be retuned
 
     @abstractmethod
     def start(self, known: Known, applied: Vector) -> None:
@@ -114,6 +115,10 @@ class Controller(ABC):
     def coast(self, applied: Vector) -> None:  # noqa: B027 (most laws have no model to move)
         """Move one period on without control: models and delay lines move, integrators hold."""
 
+    def retune(self, settings: Any) -> None:
+        """Go on with other values of the `tunable` keys."""
+        self.tuning = settings
+
     def linear_form(self) -> StateSpace | None:
         """Return a linear law's discrete feedback, from setpoint minus reading to the demand."""
         return None
@@ -127,6 +132,7 @@ class ControllerSettings(Settings, ABC):
     """A rig's `controller` table."""
 
     uses_model: ClassVar[bool] = True  # beyond a design and estimates
+    tunable: ClassVar[tuple[str, ...]] = ()  # the numbers that may change during a run
     type: str
     time_unit: Literal["ms", "s", "min", "h", "d"] = "s"
 

@@ -15,7 +15,9 @@ FORMS: dict[str, tuple[str, ...]] = {
     "output": ("ACTUATOR", "V"),
     "recipe": ("hold|resume",),
     "step": ("confirm|skip", "[AMOUNT]"),
-    "ack": (),
+    "tune": ("LOOP", "KEY=VALUE..."),
+    "note": ("TEXT...",),
+    "ack": ("[SOURCE]",),
     "reset": (),
     "safe": (),
     "stop": (),
@@ -66,6 +68,14 @@ def check_names(command: Command, names: Mapping[str, Collection[str]]) -> None:
             raise unknown("word", str(command.value), part.split("|"))
         if (what := part.lower()) in names and command.target not in names[what]:
             raise unknown(what, command.target, names[what])
+
+
+def tuning_in_words(tuning: Mapping[str, float | None]) -> str:
+    """Return a tuning, whose times are in seconds, as `tune` takes it."""
+    return " ".join(
+        f"{key}=off" if value is None else f"{key}={value:.6g}{'s' * key.endswith('_time')}"
+        for key, value in tuning.items()
+    )
 
 
 def _number(word: str) -> float:

@@ -1,7 +1,8 @@
 """What goes into a scan, and what comes out. Lists are in the rig's order."""
 
 import math
-from collections.abc import Callable, Sequence
+import shlex
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Literal
@@ -55,13 +56,25 @@ class Command:
     | `output` | an actuator, in manual | a number |
     | `recipe` | | "hold" or "resume" |
     | `step` | the amount, if one is asked for | "confirm" or "skip" |
-    | `ack`, `reset`, `safe`, `stop` | | |
+    | `tune` | a loop | such as "gain=2 integral_time=90s", or the same as a dict |
+    | `note` | | its text |
+    | `ack` | an alarm's source, or none for all | |
+    | `reset`, `safe`, `stop` | | |
     | `alarm` | a source outside the scan | its message, or None to clear it |
     """
 
     kind: str
     target: str = ""
     value: float | str | None = None
+
+    def __post_init__(self) -> None:
+        # A record holds only text and numbers, and one line for each command.
+        given: object = self.value
+        if isinstance(given, Mapping):
+            given = shlex.join(f"{key}={'off' if v is None else v}" for key, v in given.items())
+        elif self.kind == "note" and isinstance(given, str):
+            given = " ".join(given.split())
+        object.__setattr__(self, "value", given)
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,6 +12,7 @@ class OnOffSettings(ControllerSettings):
     """A thermostat: fully on or fully off, with a band around the setpoint."""
 
     uses_model = False
+    tunable = ("band",)
 
     band: Annotated[Number, Field(ge=0)] = Field(
         description="The width of the band, centred on the setpoint, in which nothing switches."
@@ -27,10 +28,13 @@ class OnOffSettings(ControllerSettings):
 
 class OnOff(Controller):
     def __init__(self, settings: OnOffSettings, ends: tuple[float, float]) -> None:
-        self._half_band = settings.band / 2
+        self.retune(settings)
         self._sign = 1 if settings.action == "heat" else -1
         self._off, self._on = ends
         self._is_on = False
+
+    def retune(self, settings: OnOffSettings) -> None:
+        self.tuning, self._half_band = settings, settings.band / 2
 
     def start(self, known: Known, applied: Vector) -> None:
         self._is_on = applied[0] > (self._off + self._on) / 2

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from ...config.settings import Number, Positive, refuse
 from ..contract import (
+    BRIEF_PAUSE,
     Controller,
     ControllerSettings,
     Known,
@@ -27,6 +28,11 @@ class PidSettings(ControllerSettings):
     """PID in standard form. With `max_peak` in place of a gain, it is designed."""
 
     uses_model = False
+
+    tunable = (
+        *("gain", "integral_time", "derivative_time"),
+        *("derivative_filter", "setpoint_weight", "derivative_weight"),
+    )
 
     gain: Number | None = None  # negative where more output lowers the reading
     integral_time: PositiveTime = math.inf
@@ -79,17 +85,36 @@ class Pid(Controller):
     """
 
     def __init__(self, settings: PidSettings, period: float) -> None:
+        self._period = period
+        self._take(settings)
+        self._watched: float | None = None
+        self._integral = self._derivative = self._error = self._reading = 0.0
+        self._gap = 0  # periods without a demand
+
+    def _take(self, settings: PidSettings) -> None:
+        self.tuning, period = settings, self._period
         self._gain = settings.gain or 0.0
         self._b, self._c = settings.setpoint_weight, settings.derivative_weight
         self._reset = period / settings.integral_time
         filter_time = settings.derivative_time / settings.derivative_filter
         self._memory = filter_time / (filter_time + period)
-        self._derivative_gain = self._gain * settings.derivative_time / (filter_time + period)
-        self._watched: float | None = None
-        self._derivative = 0.0
-        self._gap = 0  # periods without a demand
-        if not self._reset:
-            self.remembers_for = math.inf
+        self._lead = self._gain * settings.derivative_time
+        self._derivative_gain = self._lead / (filter_time + period)
+        self.remembers_for = BRIEF_PAUSE if self._reset else math.inf
+
+    def retune(self, settings: PidSettings) -> None:
+        """An integral takes up the change, so that the demand stays. Without one the bias stays."""
+        reading, setpoint = self._reading, self._reading + self._error
+        old_gain, old_b, old_lead = self._gain, self._b, self._lead
+        self._take(settings)
+        at = setpoint if self._reset else reading
+        self._integral += old_gain * (old_b * at - reading) - self._gain * (self._b * at - reading)
+        derivative = self._derivative * self._lead / old_lead if old_lead else 0.0
+        if self._reset:
+            self._integral += self._derivative - derivative
+        self._derivative = derivative
+        if self._watched is not None:
+            self._watched = self._c * setpoint - reading
 
     def linear_form(self) -> StateSpace:
         # Pole and residue of the integral and of the derivative, where they are in use.
@@ -115,7 +140,7 @@ class Pid(Controller):
 
     def demand(self, known: Known) -> Vector:
         setpoint, reading = known.setpoints[0], known.readings[0]
-        self._error = setpoint - reading
+        self._error, self._reading = setpoint - reading, reading
         watched = self._c * setpoint - reading
         if self._watched is not None:
             change, memory = watched - self._watched, self._memory

@@ -14,13 +14,14 @@ from pathlib import Path
 from typing import Any
 
 from ...config.errors import InputError
+from ..command_text import FORMS
 from ..host.kept_lock import LOOK_EVERY, KeptLock, kept_young
 from ..operator import Operator
 from ..signals import Command
 from .address import Address, clear_dead_runs
 
-_KINDS = ("mode", "setpoint", "output", "recipe", "ack", "reset", "safe", "stop")
-_LONGEST_REQUEST = 4096  # bytes
+_KINDS = [kind for kind in FORMS if kind != "status"]
+_LONGEST_REQUEST = 16384  # bytes; JSON may take 12 for a character of a note
 _LONGEST_SOCKET_PATH = 100  # bytes; the system's limit is 104 or 108
 _PATIENCE = 5.0  # seconds for a client to send its request, or to take its reply
 _MOST_SILENT = 32  # clients that have yet to send; beyond this the oldest is dropped
@@ -173,9 +174,10 @@ def _command(request: Message) -> Command:
         value = float(value)  # a run file cannot hold every whole number
     if not isinstance(target, str) or not isinstance(value, str | float | None):
         raise ValueError("the target must be text, and the value text or a number")
-    if not f"{target}{value}".isprintable():
+    command = Command(str(kind), target, value)
+    if not f"{target}{command.value}".isprintable():
         raise ValueError("it holds a control character")
-    return Command(str(kind), target, value)
+    return command
 
 
 def _listen(address: Address) -> tuple[socket.socket, Message]:

@@ -8,7 +8,7 @@ import typer
 
 from ...config.durations import describe
 from ...config.errors import InputError
-from ..command_text import USAGE, parse_words
+from ..command_text import USAGE, parse_words, tuning_in_words
 from ..signals import GOOD
 from .records import RunArgument
 from .shared.common import FAILED, JsonOption, print_json
@@ -59,7 +59,9 @@ def _status_lines(status: dict[str, Any]) -> Iterator[str]:
         rows.append((alarm["kind"], alarm["source"], f"{state}, from {since}: {alarm['message']}"))
     rows += [("sensor", name, _sensor(sensor)) for name, sensor in status["sensors"].items()]
     rows += [("actuator", name, _actuator(one)) for name, one in status["actuators"].items()]
-    rows += [("loop", name, mode) for name, mode in status["modes"].items()]
+    for name, mode in status["modes"].items():
+        tuning = status.get("tunings", {}).get(name)  # a run of an earlier release has none
+        rows.append(("loop", name, f"{mode}, {tuning_in_words(tuning)}" if tuning else mode))
     for name, profile in status["recipe"].items():
         rows.append(("recipe", name, f"{profile['state']}, at {describe(profile['time'])}"))
     if procedure := status.get("procedure"):

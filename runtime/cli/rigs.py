@@ -62,6 +62,7 @@ def check(
     from ...config.schema.wording import in_words
     from ..designs.store import stored_design
     from ..execution.alarm_command import alarm_command_of
+    from ..rig.unprotected import unprotected
 
     checked = open_rig(rig, assignments)
     notes = []
@@ -70,12 +71,14 @@ def check(
             needed(checked)
         except InputError as error:
             notes.append(f"Before `run`: {error.problem}. {error.remedy}")
-    note = "\n".join(notes)
+    ready, gaps = not notes, unprotected(checked)
+    note = "\n".join([*["Not protected:"] * bool(gaps), *(f"  {gap}" for gap in gaps), *notes])
     loops: dict[str, Any] = {
         name: loop.model_dump() | {"controller": loop.controller["type"]}
         for name, loop in checked.settings.loops.items()
     }
-    facts = {"rig": rig, "period": checked.period, "loops": loops, "ready": not note}
+    facts = {"rig": rig, "period": checked.period, "loops": loops, "ready": ready}
+    facts |= {"unprotected": gaps}
     steps = [
         {"name": step.name, "words": in_words(step, checked.settings)}
         for step in checked.settings.procedure

@@ -18,14 +18,15 @@ from urllib.parse import unquote
 
 from ...config.errors import InputError
 from ..channel.client import LiveRun
+from ..command_text import FORMS
 from ..records.run_file import RunFile
 from ..signals import Command
 from .history import SPANS, History
 from .plan import describe_plan
 from .watch import Watch
 
-_KINDS = ("mode", "setpoint", "output", "recipe", "ack", "reset", "safe")
-_LONGEST_COMMAND = 2048  # bytes
+_KINDS = [kind for kind in FORMS if kind not in ("status", "stop")]
+_LONGEST_COMMAND = 8192  # bytes
 _LOOK_EVERY = 0.2  # seconds
 _LINGER = 2.5  # seconds after the end; an open page asks several times in these
 _VIEWER_GONE = 10.0  # seconds without a request

@@ -7,6 +7,7 @@ from typing import Any
 from ..rig.rig import Rig
 from ..scan.protection.saturation import end_of, has_run_out
 from ..scan.recipe.procedure import Procedure
+from ..scan.tuning import tuning_of
 from ..signals import Sample
 from .runner import Runner
 
@@ -52,6 +53,7 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
         "sensors": sensors,
         "actuators": actuators,
         "modes": dict(zip(rig.loops, sample.modes, strict=True)),
+        "tunings": {loop.name: tuning_of(loop.tuning) for loop in scan.loops if loop.tuning},
         "estimates": dict(zip(rig.estimates, map(_number, sample.estimates), strict=True)),
         "alarms": [asdict(alarm) for alarm in sample.alarms],
         "trip": status.trip and {**asdict(status.trip), "standing_cause": cause and cause[1]},

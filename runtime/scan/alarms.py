@@ -30,8 +30,11 @@ class Alarms:
     def drop_trip(self) -> None:
         self._keep([alarm for alarm in self.listed if alarm.kind != "trip"])
 
-    def acknowledge(self) -> None:
-        self._keep([replace(alarm, acknowledged=True) for alarm in self.listed])
+    def acknowledge(self, source: str = "") -> None:
+        """Acknowledge what `source` has raised, or else everything."""
+        self._keep(
+            [replace(a, acknowledged=True) if source in ("", a.source) else a for a in self.listed]
+        )
 
     def add(self, event: Event) -> None:
         new = Alarm(event.time, event.kind, event.source, event.message)

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Iterable
 
-from ...config.errors import unknown
+from ...config.errors import InputError, unknown
 from ..signals import Command, Event
 from .controls import Controls
 from .loop import Loop
 from .outlets import CascadeOutlet
+
+_LONGEST_NOTE = 1000  # characters
 
 
 class Refusal(Exception):
@@ -32,6 +34,8 @@ def obey(command: Command, controls: Controls) -> Event:
         caution = _COMMANDS[command.kind](command, controls)
     except Refusal as refusal:
         return board.tell("refused", "operator", f"{words}: {refusal}")
+    if command.kind == "note":  # it is in the record already, as a note
+        return Event(board.time, "command", "operator", words)
     return board.tell("command", "operator", words + (caution or ""))
 
 
@@ -165,7 +169,26 @@ def _reset(command: Command, controls: Controls) -> None:
 
 
 def _acknowledge(command: Command, controls: Controls) -> None:
-    controls.board.alarms.acknowledge()
+    alarms = controls.board.alarms
+    sources = dict.fromkeys(alarm.source for alarm in alarms.listed)
+    if command.target and command.target not in sources:
+        raise Refusal(f"no alarm has this source; listed: {', '.join(sources) or 'none'}")
+    alarms.acknowledge(command.target)
+
+
+def _tune(command: Command, controls: Controls) -> str:
+    loop = controls.loops[_position("loop", command.target, controls.rig.loops)]
+    try:
+        return f"; it had {controls.tunings.change(loop, str(command.value or ''))}"
+    except InputError as error:
+        raise Refusal(str(error)) from None
+
+
+def _note(command: Command, controls: Controls) -> None:
+    text = f"{command.target}{'' if command.value is None else command.value}".strip()
+    if not 0 < len(text) <= _LONGEST_NOTE:
+        raise Refusal(f"a note has 1 to {_LONGEST_NOTE} characters")
+    controls.board.tell("note", "operator", text)
 
 
 def _safe(command: Command, controls: Controls) -> None:
@@ -216,6 +239,8 @@ _COMMANDS: dict[str, Callable[[Command, Controls], str | None]] = {
     "output": _output,
     "recipe": _recipe,
     "step": _step,
+    "tune": _tune,
+    "note": _note,
     "ack": _acknowledge,
     "reset": _reset,
     "safe": _safe,

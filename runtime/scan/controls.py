@@ -9,6 +9,7 @@ from .loop import Loop
 from .outlets import link_cascades
 from .recipe.procedure import Procedure
 from .recipe.step_tests import StepTests
+from .tuning import Tunings
 
 # A cause's figures and details change while it stands.
 _DETAILS = re.compile(r"[:;].*|-?\b\d[\d.]*(e[-+]?\d+)?")
@@ -20,6 +21,7 @@ class Controls:
         self.rig, self.board = board.rig, board
         self.loops = [Loop(name, board.rig, board) for name in board.rig.loops]
         self.cascades = link_cascades(self.loops)
+        self.tunings = Tunings(board, self.loops)
         self.tests = StepTests(board.rig, board.tell)
         self.constraints = constraints_of(board, self.loops)
         self.procedure = Procedure(self, confirms) if board.rig.settings.procedure else None

@@ -21,15 +21,13 @@ class Keeper:
         self._plan, self._board = plan, board
         self._override = Override(plan.response, plan.bounds, period, plan.time)
         self._idle_turns = _RELEASE_TURNS
-        self._seen: Sequence[float] = ()  # the readings of the scan that it last looked at
         self._observed = False  # in the period that is running
         self._blind_turns = 0
         self._most_blind_turns = board.rig.settings.safety.hold_for / period + 1
 
     def observe(self, standing: Sequence[float]) -> None:
         board, plan = self._board, self._plan
-        fresh, self._seen = board.readings is not self._seen, board.readings
-        if fresh and not self._observed and board.qualities[plan.sensor] == GOOD:
+        if not self._observed and board.qualities[plan.sensor] == GOOD:
             self._override.observe(board.readings[plan.sensor], standing[plan.position])
             self._observed = True
 
@@ -40,18 +38,17 @@ class Keeper:
         if self._blind_turns > self._most_blind_turns:
             self._override.forget()
 
-    def clip(self, demand: list[float], standing: Sequence[float]) -> bool:
+    def clip(self, demand: list[float]) -> bool:
         """Keep `demand` within the bounds, in place. Return whether that changes an output."""
-        self.observe(standing)
         position, (low, high) = self._plan.position, self._plan.range
         wanted = demand[position]
         allowed = demand[position] = self._override.nearest(wanted)
         return min(max(allowed, low), high) != min(max(wanted, low), high)
 
-    def constrain(self, demand: list[float], standing: Sequence[float]) -> bool:
+    def constrain(self, demand: list[float]) -> bool:
         """The same for the controller's own demand, with news for the operator."""
         name, tell = self._plan.name, self._board.tell
-        if self.clip(demand, standing):
+        if self.clip(demand):
             if self._idle_turns >= _RELEASE_TURNS:
                 tell("override", name, f"the output is limited to keep {name} in bounds")
             self._idle_turns = 0

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ...config.loading.user_code import UserCodeError
-from ...controllers.contract import BRIEF_PAUSE, Known
+from ...controllers.contract import BRIEF_PAUSE, ControllerSettings, Known
 from ..rig.rig import Rig
 from ..signals import GOOD, Mode, picker
 from .board import Board
@@ -59,6 +59,22 @@ class Loop:
         """Whether it will go on as it was, after a mere moment out of control."""
         return self._remembers(min(self._controller.remembers_for, BRIEF_PAUSE))
 
+    @property
+    def tuning(self) -> ControllerSettings | None:
+        """What its controller runs with, if that can be retuned."""
+        return self._controller.tuning
+
+    def retune(self, settings: ControllerSettings) -> None:
+        self._controller.retune(settings)
+        if self.mode == "auto" and self._controller.remembers_for == math.inf:
+            self.hold()  # no integral takes up the change, so it is bridged
+
+    def observe(self) -> None:
+        """Show the overrides this scan's readings, in any mode."""
+        standing = self.outlet.got(self._board.actuators.written)
+        for keeper in self._overrides:
+            keeper.observe(standing)
+
     def switch(self, mode: Mode) -> None:
         if mode != self.mode:
             self.outlet.note_mode(self.mode, mode)
@@ -84,8 +100,6 @@ class Loop:
     def elapse(self, applied: list[float]) -> None:
         """Let one scan period pass, with all actuators at `applied`."""
         got = self.outlet.got(applied)
-        for keeper in self._overrides:
-            keeper.observe(got)
         if self._scans > 1:
             self._period_so_far.append(got)
             if len(self._period_so_far) < self._scans:
@@ -133,8 +147,7 @@ class Loop:
         self.wait(sensor)
         if self._overrides and self._away is None:
             demand = self.outlet.holding()
-            standing = self.outlet.got(self._board.actuators.written)
-            if sum(keeper.clip(demand, standing) for keeper in self._overrides):
+            if sum(keeper.clip(demand) for keeper in self._overrides):
                 self.outlet.put(self._values_for(demand))
 
     def _values_for(self, demand: Sequence[float]) -> Sequence[float]:
@@ -166,10 +179,10 @@ class Loop:
         if feedforward:
             demand = self._demand = feedforward.added_to(demand)
         if self._overrides:
-            demand, standing = list(demand), self.outlet.got(board.actuators.written)
+            demand = list(demand)
             for keeper in self._overrides:
                 # A bound has waited long enough for a blip, and does not wait for its bridge too.
-                if keeper.constrain(demand, standing) and not self._entering:
+                if keeper.constrain(demand) and not self._entering:
                     self._bridge_turns, self._bridging = 0, False
         return demand
 

@@ -46,6 +46,7 @@ class Scan:
         self._computed = [i for i, sensor in enumerate(rig.sensors.values()) if sensor.formula]
         if resume:
             self.controls.tests.running.clear()
+        self._overridden = [loop for loop in self.loops if rig.loops[loop.name].overrides]
         self._looks = [watch.look for make in WATCHES for watch in make(board, self.loops)]
         self.verdicts: list[Event] = []  # on the latest commands, one for each
         self._tick, self._heartbeat = -1, 1
@@ -164,6 +165,8 @@ class Scan:
 
     def _demand(self, unsure: bool) -> None:
         board, tests = self.board, self.controls.tests
+        for loop in self._overridden:
+            loop.observe()
         if board.trip:
             return
         if tests.running and not unsure and all(q == GOOD for q in board.qualities):

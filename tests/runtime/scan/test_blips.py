@@ -49,7 +49,7 @@ def test_so_does_a_lower_bound():
 
 
 def test_a_bound_holds_when_the_loop_takes_over_a_plant_that_is_on_its_way():
-    script = [(1, Command("output", "heater", 100)), (80, Command("mode", "temperature", "auto"))]
+    script = [(0, Command("output", "heater", 100)), (80, Command("mode", "temperature", "auto"))]
     assert simulated("heater-pi", KEPT_BELOW, script, auto=False, duration=900)["T"].max() < 60.5
 
 
