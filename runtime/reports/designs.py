@@ -10,6 +10,7 @@ import numpy as np
 from ...config.errors import InputError
 from ...controllers.design.result import Chart, Curve
 from ..designs.store import Design
+from .design_summary import three_sentences
 from .page import AXIS, INK, RED, Page, Plot, beside, colour, label
 
 
@@ -18,6 +19,7 @@ def design_report(design: Design) -> Path:
     if design.path is None:
         raise InputError("nothing was designed", "Every setting of this rig is given.")
     page = Page(f"Design of {design.path.stem.removesuffix('.design')}")
+    page.paragraph(" ".join(three_sentences(design)), "" if design.met else "failure")
     page.paragraph(f"Design file: {design.path}", "note")
     for name, loop in design.loops.items():
         page.heading(f"Loop {name}: specification {'met' if loop.met else 'MISSED'}")
