@@ -1,5 +1,6 @@
 """A record beside other readers, on a network, through a power cut, and cut short."""
 
+import logging
 import os
 import shutil
 import sqlite3
@@ -14,10 +15,9 @@ import pytest
 from wire import Device, heater
 
 from live_runs import BRISK
-from reactorloop.runtime import InputError, RunFile, load_rig, run, simulate
+from reactorloop.runtime import RunFile, load_rig, run, simulate
 from reactorloop.runtime.host.folders import is_on_network, sqlite_uri
 from reactorloop.runtime.records import recorder as recording
-from reactorloop.runtime.records.location import check_free
 from reactorloop.runtime.scan.scan import Scan
 from reactorloop.runtime.signals import GOOD, Readings
 from support import COMMAND, cli
@@ -45,7 +45,9 @@ def live():
 @pytest.fixture
 def warnings(monkeypatch):
     told = []
-    monkeypatch.setattr(recording._log, "warning", lambda text, *more: told.append(text % more))
+    monkeypatch.setattr(
+        logging.getLogger("reactorloop"), "warning", lambda text, *more: told.append(text % more)
+    )
     return told
 
 
@@ -59,8 +61,7 @@ def scans_in_a_copy(*endings):
 @pytest.mark.skipif(os.name == "nt", reason="the locks are those of POSIX")
 def test_to_look_at_its_own_record_costs_a_run_no_lock(live):
     RunFile("live.sqlite").close()
-    with pytest.raises(InputError, match="in use"):
-        check_free("live.sqlite", overwrite=True)
+    assert "is a run file" in cli("export", "live.sqlite", "--out", "live.sqlite").stderr
     # The last program to close a database deletes its log.
     code = "import sqlite3; d = sqlite3.connect('live.sqlite'); d.execute('SELECT 1 FROM about'); d.close()"  # noqa: E501
     subprocess.run([sys.executable, "-S", "-c", code], check=True)
