@@ -165,6 +165,7 @@ class Loop:
         known = Known(own(board.setpoints.values), own(board.setpoints.slopes), own(board.readings))
         if self._wants_estimates:
             known.estimates, known.inputs = self.outlet.model_view()
+            known.parameters = list(board.parameters)
         if feedforward := self._feedforward:
             feedforward.update()
         if self._away is not None:
