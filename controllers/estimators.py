@@ -151,7 +151,7 @@ class ExtendedKalmanFilter(OnlineModel):
             (self._integrator.state, index, state.at_least)
             for index, state in enumerate(model.states.values())
         ] + [
-            (self._integrator.parameters, position, _least(model, name))
+            (self._integrator.parameters, position, least_value(model, name))
             for name, position in self._estimated.items()
         ]
 
@@ -192,7 +192,8 @@ class ExtendedKalmanFilter(OnlineModel):
         self._covariance = np.array(progress["covariance"], float).reshape(self._identity.shape)
 
 
-def _least(model: Model, name: str) -> float:
+def least_value(model: Model, name: str) -> float:
+    """Return the least that an estimate of a parameter may be."""
     parameter = model.parameters[name]
     if parameter.above == -math.inf:
         return parameter.at_least

@@ -23,6 +23,8 @@ _STAGES = (
     (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
 )
 _ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
+# The midpoint rule, checked against Euler's: a third of the work, where little accuracy is needed.
+_ROUGH = ((1 / 2,), (0, 1)), (-1, 1), 1e-3
 
 
 class IntegrationError(ArithmeticError):
@@ -33,18 +35,28 @@ class Integrator:
     """Solves x' = rates(x, u, p). Change `state`, `inputs` and `parameters` in place.
 
     The steps are compiled here because a call into CasADi's or SciPy's own solvers costs more
-    than a whole scan. Stiff stretches go to CVODES.
+    than a whole scan. Stiff stretches go to CVODES. `rough` holds an absolute tolerance for
+    each state, and asks for three digits only.
     """
 
-    def __init__(self, x: Expression, u: Expression, p: Expression, rates: Expression) -> None:
+    def __init__(
+        self,
+        x: Expression,
+        u: Expression,
+        p: Expression,
+        rates: Expression,
+        rough: Sequence[float] = (),
+    ) -> None:
         self._problem = x, u, p, rates
         step = casadi.SX.sym("step")
         slopes = [rates]
-        for weights in _STAGES:
+        stages, errors, relative = _ROUGH if rough else (_STAGES, _ERROR, _RELATIVE_TOLERANCE)
+        for weights in stages:
             end = x + step * sum(w * slope for w, slope in zip(weights, slopes, strict=True))
-            slopes.append(casadi.substitute(rates, x, end))
-        error = step * sum(w * slope for w, slope in zip(_ERROR, slopes, strict=True))
-        allowed = _ABSOLUTE_TOLERANCE + _RELATIVE_TOLERANCE * casadi.fabs(end)
+            if len(slopes) < len(errors):
+                slopes.append(casadi.substitute(rates, x, end))
+        error = step * sum(w * slope for w, slope in zip(errors, slopes, strict=True))
+        allowed = casadi.DM(rough or _ABSOLUTE_TOLERANCE) + relative * casadi.fabs(end)
         self._trial = Compiled([x, u, p, step], [end, casadi.norm_2(error / allowed)])
         self.state, self.inputs, self.parameters, self._step = self._trial.arguments
         self._longest_step = float("inf")

@@ -62,6 +62,8 @@ class Document:
         for name in self._container((*at, "")):
             self.origins.setdefault((*at, name), self.origin(at))
         self.origins[at] = origin
+        if not at and "monitor" not in table and self._drops_plant(table.get("plant")):
+            self.table.pop("monitor", None)
         for name, value in table.items():
             key = (*at, name)
             inherited = self._container(key).get(name)
@@ -91,7 +93,9 @@ class Document:
         origin = Origin(f"{self.origin(()).label} (--set)")
         try:
             check_key_depth(dotted_key)
-            self.put(self._parse_key(dotted_key), plain := plain_copy(value), origin)
+            if (key := self._parse_key(dotted_key)) == ("plant",) and self._drops_plant(value):
+                self.table.pop("monitor", None)
+            self.put(key, plain := plain_copy(value), origin)
             # As JSON would store it, with None for an object.
             self.overrides[dotted_key] = json.loads(json.dumps(plain, default=lambda _: None))
         except InputError as error:
@@ -125,6 +129,12 @@ class Document:
             container = container[part] if isinstance(part, int) else container.setdefault(part, {})
         return container
 
+    def _drops_plant(self, given: Any) -> bool:
+        """Whether the plant goes, with the tolerances on which an inherited monitor rests."""
+        if isinstance(given, dict):
+            return _replaces(("plant",), given, self.table.get("plant"))
+        return given is False
+
     def _forget(self, removed: Key) -> None:
         """Drop what only made sense with a sensor or an actuator that has been removed."""
         if len(removed) != 2:
@@ -139,6 +149,9 @@ class Document:
         }
         if removed[0] not in dependents:
             return
+        monitor = self.table.get("monitor")
+        if isinstance(monitor, dict) and isinstance(ignored := monitor.get("ignore"), list):
+            monitor["ignore"] = [name for name in ignored if name != removed[1]]
         for path in (*dependents[str(removed[0])], ("modbus", "tags"), ("opcua", "tags")):
             table: Any = self.table
             for part in path:

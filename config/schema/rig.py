@@ -8,6 +8,7 @@ from ..errors import unknown
 from ..formulas.field import Formula, readable
 from ..settings import Duration, Number, Positive, PositiveDuration, Settings, refuse
 from .events import SimulationEvent
+from .monitor import MonitorSettings
 from .procedure import StepSettings
 from .signals import ActuatorSettings as ActuatorSettings
 from .signals import SensorSettings as SensorSettings
@@ -120,6 +121,7 @@ class RigSettings(Settings):
     setpoints: dict[str, Any] = Field(default_factory=dict)
     procedure: list[StepSettings] = Field(default_factory=list)
     estimator: EstimatorSettings | None = None
+    monitor: MonitorSettings | None = None
     scan: ScanSettings = Field(default_factory=ScanSettings)
     safety: SafetySettings = Field(default_factory=SafetySettings)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
@@ -135,6 +137,11 @@ class RigSettings(Settings):
             name: {"signal": name} | table if isinstance(table, dict) else table
             for name, table in tables.items()
         }
+
+    @field_validator("monitor", mode="before")
+    @classmethod
+    def _false_is_off(cls, table: Any) -> Any:
+        return None if table is False else table
 
     @field_validator("procedure")
     @classmethod

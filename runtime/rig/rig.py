@@ -14,6 +14,7 @@ from ...config.schema.rig import ActuatorSettings, EstimatorSettings, RigSetting
 from ...config.schema.tag_checks import check_tags
 from ...controllers.contract import Controller
 from ...controllers.estimators import estimate_units
+from ...controllers.monitor.plan import MonitorPlan
 from ...plants.bundled.registry import find_plant
 from ...plants.model import Model
 from ...plants.tolerances import read_tolerances
@@ -22,6 +23,7 @@ from . import procedure_plan, rehearsal, validation
 from .estimator_plan import plan_estimator
 from .formula_plan import ESTIMATE, check_formulas, names_used
 from .loop_plan import LoopPlan, plan_loops, stand_in
+from .monitor_plan import plan_monitor
 from .own_parts import MODEL_KEY, adopt_own_parts, own_class
 
 
@@ -39,6 +41,7 @@ class Rig:
     profiles: Mapping[str, Profile]  # by sensor
     estimator: EstimatorSettings | None
     design: Mapping[str, Any] = field(default_factory=dict)  # a design file's content
+    monitor: MonitorPlan | None = None
 
     def __repr__(self) -> str:
         return f"<Rig {self.name}: {self.plant_in_words}, loops {list(self.loops)}>"
@@ -140,6 +143,8 @@ def resolve_rig(document: Document, design: Mapping[str, Any] | None = None) -> 
             estimator = plan_estimator(settings, model)
         validation.check_simulation(settings, true_model)
         period = validation.scan_period(settings)
+        with under("monitor"):
+            monitor = plan_monitor(settings, model, tolerances, period)
         rehearsal.check_events(settings, period)
         watchdog = validation.watchdog_time(settings, period)
         check_tags(settings, watchdog)
@@ -154,7 +159,7 @@ def resolve_rig(document: Document, design: Mapping[str, Any] | None = None) -> 
     if estimator is None and (asked or any(plan.needs_estimates for plan in loops.values())):
         estimator = EstimatorSettings()
     parts = model, true_model, period, watchdog, loops, profiles, estimator
-    return Rig(document, settings, *parts, design or {})
+    return Rig(document, settings, *parts, design or {}, monitor)
 
 
 def _plant(settings: RigSettings, document: Document) -> tuple[Model, dict[str, float]]:

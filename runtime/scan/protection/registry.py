@@ -1,9 +1,29 @@
 """The watches. Where several trip in one scan, the first is named as the cause."""
 
-from . import deviation, estimates, formulas, interlocks, limits, readbacks, runaway, starvation
+from . import (
+    deviation,
+    estimates,
+    formulas,
+    interlocks,
+    limits,
+    monitor,
+    readbacks,
+    runaway,
+    starvation,
+)
 
 # Each takes the board and the loops, and returns the watches that the rig asks for.
 WATCHES = [
     m.watches
-    for m in (readbacks, interlocks, limits, starvation, runaway, deviation, estimates, formulas)
+    for m in (
+        readbacks,
+        interlocks,
+        limits,
+        starvation,
+        runaway,
+        deviation,
+        estimates,
+        formulas,
+        monitor,
+    )
 ]

@@ -1,0 +1,17 @@
+"""The table `[monitor]`."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from ..settings import Settings
+
+
+class MonitorSettings(Settings):
+    action: Literal["alarm", "trip"] = Field(
+        "alarm", description="What follows a reading that no plant within the tolerances explains."
+    )
+    ignore: list[str] = Field(
+        default_factory=list,
+        description="Sensors that are not judged, because something else looks after them.",
+    )

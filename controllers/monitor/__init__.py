@@ -1,0 +1,1 @@
+"""Notices readings that no plant within the tolerances explains."""
