@@ -1,14 +1,14 @@
 """One case of a soak test, from one seed: twin runs, then up to a day of one run or of batches."""
 
 import asyncio
-import math
 import random
 import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +20,12 @@ from ...simulation.guarded_plant import GuardedPlant
 from ...simulation.virtual_time import without_waiting
 from ..interruption import Interrupted, interruptions_to
 from .checks.blips import check_blips, check_quiet
-from .checks.checker import Violation
 from .checks.growth import Census
+from .checks.invariants import Violation
+from .checks.procedure import check_finished, is_finished
 from .excursions import ExcursionLog
 from .planning.plan import draw_plan
+from .planning.traits import is_batch
 from .planning.twins import draw_twins
 from .run import CheckedRun
 from .trends import episode_of
@@ -40,6 +42,8 @@ class Case:
     speed: float
     keep: str | None  # the folder for its run files
     detailed: bool  # whether the result holds its first episode
+    # Of a procedure that ends by itself without faults: the seconds that each step takes.
+    steps: Mapping[str, float] = field(default_factory=dict)
 
 
 def run_case(rig: Rig, case: Case) -> dict[str, Any]:
@@ -85,7 +89,8 @@ class _Trial:
         """Return whether to go on: what only the twins can show does not end the case."""
         rig, case, checks = self._rig, self._case, self._checks
         length = min(case.episode, case.duration)
-        twins, summaries = draw_twins(rig, case.seed, length), []
+        busy = min(length, sum(case.steps.values()) or length)
+        twins, summaries = draw_twins(rig, case.seed, busy), []
         for name, plan in (("sound", twins.sound), ("blips", twins.blipping)):
             if plan is None or self.interrupted:
                 break
@@ -108,21 +113,27 @@ class _Trial:
 
     async def run_episodes(self, folder: Path) -> None:
         rig, case = self._rig, self._case
-        length = case.episode if rig.true_model.batch else case.duration
+        length = case.episode if is_batch(rig) else case.duration
         # Drawn and not counted up, or the soaks of seeds 0 and 1 would share their batches.
         seeds = random.Random(f"{case.seed}:batches")
-        for batch in range(math.ceil(case.duration / length - 1e-9)):
-            self._start = batch * length
+        for batch in count():
+            self._start = self._seconds
+            if batch and case.duration - self._start < rig.period / 2:
+                break
             seed = seeds.randrange(2**31) if batch else case.seed
             seconds = min(length, case.duration - self._start)
-            plan = draw_plan(rig, seed, seconds, case.episode, case.faults)
+            plan = draw_plan(rig, seed, seconds, case.episode, case.faults, case.steps)
             self._log = ExcursionLog(rig, plan, case.episode, self._reached)
             self._run = run = CheckedRun(rig, plan, seed, self._checks, case.bands, self._observe)
             if self.interrupted:
                 return
             out = folder / f"soak-{case.seed}-{batch + 1}.sqlite"
             try:
-                await run.run(seconds, out, case.over, case.speed)
+                summary = await run.run(seconds, out, case.over, case.speed)
+                if is_finished(rig, summary.steps):
+                    seconds = min(seconds, run.time + rig.period)
+                if case.steps and case.duration - self._start >= length and not self.interrupted:
+                    check_finished(rig, plan, summary, self._checks)
             except Violation as violation:
                 self._note(violation, run, out)
                 self._add_up(run, run.time)

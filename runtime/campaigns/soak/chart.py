@@ -31,7 +31,7 @@ def draw_episode(page: Page, rig: Rig, episode: Mapping[str, Any]) -> None:
     for name, sensor in rig.sensors.items():
         panels.append(Panel(name, sensor.unit))
         line("reading", name)
-        true = line("true value", f"true.{sensor.signal}")
+        true = line("true value", rig.true_column(name))
         # A spike of the reading must not flatten the rest.
         if (seen := np.append(true.finite, line("setpoint", f"{name}.setpoint").finite)).size:
             panels[-1].view(float(seen.min()), float(seen.max()))

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 from ....config.schema.events import FAULTS
 from ...rig.rig import Rig
 from ...signals import Readings, Sample
-from ...simulation.plant import SimulatedPlant, truth_names
+from ...simulation.plant import SimulatedPlant
 from .hindsight import Moment, beyond, if_tripped
-from .planning.draws import FLAWS, OUTAGES, PARAMETER_CHANGE, Drawn, span
+from .planning.draws import FLAWS, OUTAGES, PARAMETER_CHANGE, Drawn
 from .planning.plan import Plan
+from .planning.traits import span, true_positions
 
 _MEMORY = 0.05  # of an episode: the time constant with which a fault's harm is forgotten
 _BLIND = 0.1  # the harm of an outage, which holds the outputs but misleads nobody
@@ -60,8 +61,7 @@ class ExcursionLog:
     ) -> None:
         self._rig, self._plan, self._episode, self._reached = rig, plan, episode, reached
         self._gauges = {
-            name: _Gauge(name, truth_names(rig).index(sensor.signal))
-            for name, sensor in rig.sensors.items()
+            name: _Gauge(name, position) for name, position in true_positions(rig).items()
         }
         self._coming = deque(f for f in plan.faults if f.kind not in (*FLAWS, PARAMETER_CHANGE))
         self._suspects: list[_Suspect] = []
@@ -139,7 +139,7 @@ class ExcursionLog:
         sensor = self._rig.sensors[gauge.name]
         low, high = self._reached.get(gauge.name, (value, value))
         low, high = self._reached[gauge.name] = [min(low, value), max(high, value)]
-        if size := beyond(sensor, value):
+        if size := 0.0 if sensor.armed_if else beyond(sensor, value):
             if not gauge.passing:
                 harmful = [s for s in self._suspects if self._harm(s, time) > _LEAST_HARM]
                 gauge.blamed = max(harmful, key=lambda s: self._harm(s, time), default=None)

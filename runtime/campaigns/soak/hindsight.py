@@ -11,6 +11,7 @@ from ...links.core.contract import SimulationError
 from ...rig.rig import Rig
 from ...simulation.plant import SimulatedPlant, truth_names
 from .planning.draws import Table
+from .planning.traits import true_positions
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def if_tripped(rig: Rig, events: Sequence[Table], moment: Moment, end: float, se
     The run's faults go on: a stuck actuator stays stuck, and a lost link leaves the safe values
     to the watchdog.
     """
-    period, position = rig.period, truth_names(rig).index(rig.sensors[sensor].signal)
+    period, position = rig.period, true_positions(rig)[sensor]
     time = tripped_at = len(moment.positions) * period
     origin = moment.time - tripped_at
     changes = {
@@ -52,7 +53,12 @@ def if_tripped(rig: Rig, events: Sequence[Table], moment: Moment, end: float, se
             worst = max(worst, beyond(rig.sensors[sensor], plant.measure().truth[position]))
             cut_off = plant.faults.link_is_down or plant.faults.on_link("write-dropped")
             if not is_safe and (not cut_off or time - tripped_at >= rig.watchdog):
-                plant.actuate([actuator.safe for actuator in rig.actuators.values()])
+                plant.actuate(
+                    [
+                        a.safe_from(x)
+                        for a, x in zip(rig.actuators.values(), plant.commanded, strict=True)
+                    ]
+                )
                 is_safe = True
             time += period
     except SimulationError:  # it has run away beyond what the model can follow

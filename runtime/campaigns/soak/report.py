@@ -10,7 +10,7 @@ from ...rig.rig import Rig
 from ..reach import reach_table
 from .case import Case
 from .chart import draw_episode
-from .checks.checker import INVARIANTS
+from .checks.invariants import INVARIANTS
 from .excursions import Excursion
 from .summary import Done, SoakSummary
 

@@ -26,7 +26,9 @@ from ...simulation.plant import truth_names
 from ...simulation.plc.program import VirtualPlc
 from ...simulation.plc.server import served
 from ...simulation.stalls import stalling
-from .checks.checker import OutputChecker, Violation
+from .checks.checker import OutputChecker
+from .checks.invariants import Violation
+from .checks.procedure import ProcedureChecker, is_finished
 from .checks.recovery import ControlChecker
 from .checks.silence import SilenceChecker
 from .operator import SoakOperator
@@ -48,7 +50,7 @@ class CheckedRun:
         observe: Callable[[GuardedPlant, Readings, Sample], None] | None = None,
     ) -> None:
         self.rig, self.plan = _with_events(rig, plan), plan
-        self.operator = SoakOperator(rig, plan.script, seed, self._judge)
+        self.operator = SoakOperator(rig, plan, seed, self._judge)
         self.time = 0.0
         self.scans = self.in_auto = self.tripped = self.commands = self.digest = 0
         self.summary: RunSummary | None = None  # unless it has crashed
@@ -56,6 +58,7 @@ class CheckedRun:
         self._outputs: OutputChecker | None = None
         self._control = ControlChecker(self.rig, plan.watches, bands, checks)
         self._silence = SilenceChecker(rig, checks)
+        self._procedure = ProcedureChecker(rig, plan.faults, checks)
         self._violation: Violation | None = None
         self._packed_events: list[bytes] = []
 
@@ -91,6 +94,7 @@ class CheckedRun:
         if not self.operator.stopping:
             self._check_end(self.summary, duration)
             self._control.conclude()
+            self._procedure.conclude(self.summary.steps)
         return self.summary
 
     def _judge(
@@ -119,6 +123,8 @@ class CheckedRun:
             if failed or self._silence.failures:
                 self._silence.scan(sample, failed, trip is not None)
             self._control.scan(readings, sample, trip)
+            if sample.step:
+                self._procedure.scan(plant, readings, obeyed, sample.step[0])
         except Violation as violation:
             self._violation = violation
             self.operator.stop()
@@ -131,6 +137,8 @@ class CheckedRun:
     def _check_end(self, summary: RunSummary, duration: float) -> None:
         self._checks["completion"] += 1
         due = max(math.ceil(duration / self.rig.period - 1e-9), 1)
+        if is_finished(self.rig, summary.steps):
+            due = round(self.time / self.rig.period) + 1
         if self.scans + summary.missed < due and summary.failure:
             raise Violation("completion", summary.failure)
         rows, expected = 0, 0

@@ -4,7 +4,8 @@ import math
 import os
 import random
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ import numpy as np
 
 from ....config.errors import InputError
 from ...designs.store import designed
-from ...execution.options import given_duration, hil_protocol
+from ...execution.lifecycle import RunSummary
+from ...execution.options import given_duration, hil_protocol, simulated_duration
 from ...records.run_file import RunFile
 from ...rig.rig import Rig
 from ...rungs.ladder import simulate
@@ -21,8 +23,9 @@ from ..campaign import check_folder, check_report, check_workers, run_cases
 from ..errors import CampaignError
 from ..interruption import Interrupted
 from .case import Case, run_case
-from .planning.draws import span
-from .planning.plan import JUDGED_SHARE, controlled
+from .checks.procedure import is_finished
+from .planning.plan import JUDGED_SHARE
+from .planning.traits import controlled, is_batch, span, with_excursions
 from .report import write_report
 from .summary import SoakSummary, summed
 
@@ -61,16 +64,20 @@ def soak(
     if keep is not None:
         check_folder(Path(keep), "--keep")
     seconds = given_duration(duration if duration is not None else 1200.0 if over else _DAY)
+    rig.require_simulation()
     length = _episode_length(rig, episode)
     rig = designed(rig)
+    steps = _step_times(rig, length)
+    if steps and episode is None:
+        length = max(2 * sum(steps.values()), _FEWEST_SCANS * rig.period)
     folder = None if keep is None else str(Path(keep).resolve())
-    first = Case(seed, seconds, length, faults, {}, over, speed, folder, detailed=True)
+    first = Case(seed, seconds, length, faults, {}, over, speed, folder, True, steps)
     cases = _split(first, min(_DAY, _MOST_SCANS * rig.period))
     results: dict[int, dict[str, Any]] = {}
     offsets: dict[str, float] = {}
     ending: BaseException | None = None
     try:
-        offsets = _offsets(rig, length) if seconds >= length else {}
+        offsets = _offsets(rig, length) if seconds >= length and controlled(rig) else {}
         bands = {name: _band(span(rig, name), offset) for name, offset in offsets.items()}
         cases = [replace(case, bands=bands) for case in cases]
         where: dict[str, Any] = {"workers": 1 if over else workers, "scheduler": scheduler}
@@ -122,7 +129,9 @@ def _episode_length(rig: Rig, episode: float | str | None) -> float:
         except InputError as error:
             raise InputError(error.problem, error.remedy, ("--episode",)) from None
     elif usual := rig.settings.simulation.duration:
-        length = usual if rig.true_model.batch else 2 * usual
+        length = usual if is_batch(rig) else 2 * usual
+    elif rig.settings.procedure:
+        length = simulated_duration(rig, None)
     else:
         with rig.document.blamed():
             problem = "a soak test needs to know how long the loop takes to settle"
@@ -133,20 +142,35 @@ def _episode_length(rig: Rig, episode: float | str | None) -> float:
     return length
 
 
-def _offsets(rig: Rig, episode: float) -> dict[str, float]:
-    """Return, by sensor, the mean error with which an episode without faults ends."""
+@contextmanager
+def _without_faults(rig: Rig, duration: float) -> Iterator[RunSummary]:
     simulation = rig.settings.simulation.model_copy(update={"events": []})
     sound = replace(rig, settings=rig.settings.model_copy(update={"simulation": simulation}))
-    offsets = {}
     with tempfile.TemporaryDirectory() as scratch:
-        summary = simulate(sound, duration=episode, out=Path(scratch, "sound.sqlite"))
-        with RunFile(summary.run) as run:
-            judged = run["time"] >= (1 - JUDGED_SHARE) * episode
-            for name in controlled(rig):
-                sensor = rig.sensors[name]
-                allowed = np.clip(run[f"{name}.setpoint"], sensor.keep_above, sensor.keep_below)
-                errors = abs(allowed - run[f"true.{sensor.signal}"])
-                offsets[name] = float(np.mean(errors[judged])) if summary.succeeded else 0.0
+        yield simulate(sound, duration=duration, out=Path(scratch, "sound.sqlite"))
+
+
+def _step_times(rig: Rig, longest: float) -> dict[str, float]:
+    """Return the seconds that each step takes without faults, if the procedure ends in time."""
+    times: dict[str, float] = {}
+    if rig.settings.procedure:
+        with _without_faults(rig, longest) as summary:
+            for step in summary.steps if is_finished(rig, summary.steps) else ():
+                times[step["name"]] = times.get(step["name"], 0.0) + step["end"] - step["start"]
+    return times
+
+
+def _offsets(rig: Rig, episode: float) -> dict[str, float]:
+    """Return, by sensor, the mean error with which an episode without faults ends."""
+    offsets = {}
+    with _without_faults(rig, episode) as summary, RunFile(summary.run) as run:
+        times = run["time"]
+        judged = times >= (1 - JUDGED_SHARE) * min(episode, times[-1] + rig.period)
+        for name in controlled(rig):
+            sensor = rig.sensors[name]
+            allowed = np.clip(run[f"{name}.setpoint"], sensor.keep_above, sensor.keep_below)
+            errors = abs(allowed - run[rig.true_column(name)])
+            offsets[name] = float(np.mean(errors[judged])) if summary.succeeded else 0.0
     return offsets
 
 
@@ -162,6 +186,10 @@ def _warnings(rig: Rig, offsets: dict[str, float], checks: dict[str, int]) -> li
         for name, offset in offsets.items()
         if offset > _BAND * span(rig, name)
     ]
+    limited = [n for n, s in rig.sensors.items() if min(-s.trip_below, s.trip_above) < math.inf]
+    if unmeasured := [name for name in limited if name not in with_excursions(rig)]:
+        why = "a sensor needs a true value in the model, and no `armed_if`"
+        warnings.append(f"No excursions are measured of {', '.join(unmeasured)}: {why}.")
     if unchecked := [name for name, count in checks.items() if not count]:
         warnings.append(f"Nothing put these to the test: {', '.join(unchecked)}.")
     return warnings

@@ -11,12 +11,17 @@ from ...reports.page import rounded
 from ...rig.rig import Rig
 from ..sweeps.cases import command_for
 from .case import Case
-from .checks.checker import INVARIANTS
+from .checks.invariants import invariants_of
 from .excursions import Excursion
-from .planning.twins import kept
+from .planning.traits import with_excursions
 
 Done = Sequence[tuple[Case, Mapping[str, Any]]]  # cases, each with its result
-_TWINS = {"sound": "the sound twin of ", "blips": "the twin with blips of ", "": ""}
+_TWINS = {
+    "sound": "the sound twin of ",
+    "blips": "the twin with blips of ",
+    "kills": "the twin with kills of ",
+    "": "",
+}
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class SoakViolation:
     time: float  # seconds into the case
     message: str
     command: str | None  # repeats it; None if the rig holds what only Python can give
-    twin: str = ""  # "sound" or "blips", if it was in one of the case's twin runs
+    twin: str = ""  # "sound", "blips" or "kills", if it was in one of the case's twin runs
 
     @property
     def when(self) -> str:
@@ -88,7 +93,8 @@ def summed(rig: Rig, done: Done, words: Sequence[str]) -> SoakSummary:
 
     def worst(excursions: Sequence[Excursion]) -> dict[str, float]:
         return {
-            n: max((e.size for e in excursions if e.sensor == n), default=0.0) for n in rig.sensors
+            n: max((e.size for e in excursions if e.sensor == n), default=0.0)
+            for n in with_excursions(rig)
         }
 
     violations = []
@@ -109,7 +115,7 @@ def summed(rig: Rig, done: Done, words: Sequence[str]) -> SoakSummary:
         trips=counts("trips"),
         share_in_auto=total("in_auto") / max(scans, 1),
         share_tripped=total("tripped") / max(scans, 1),
-        checks={name: checks.get(name, 0) for name in INVARIANTS if name != "keep" or kept(rig)},
+        checks={name: checks.get(name, 0) for name in invariants_of(rig)},
         excused=checks.get("excused", 0),
         digests=[result["digest"] for result in results],
         reached={name: [min(found), max(found)] for name, found in reached.items() if found},

@@ -11,10 +11,8 @@ from ....execution.lifecycle import RunSummary
 from ....records.run_file import RunFile
 from ....rig.rig import Rig
 from ....signals import Event
-from ..planning.draws import span
-from ..planning.plan import controlled
-from ..planning.twins import kept
-from .checker import Violation
+from ..planning.traits import controlled, kept, span
+from .invariants import Violation
 
 Reals = NDArray[np.float64]
 
@@ -52,7 +50,7 @@ def check_blips(
     until = sound.trips[0].time - _LATE_SCANS * rig.period if sound.trips else math.inf
     trip = blipping.trips[0] if blipping.trips else None
     with RunFile(sound.run) as good, RunFile(blipping.run) as bad:
-        times = good["time"]
+        times = good["time"][: blipping.scans]  # a procedure ends when it will
         times = times[times <= min(until, trip.time if trip else math.inf)]
 
         def both(column: str) -> tuple[Reals, Reals]:
@@ -62,12 +60,10 @@ def check_blips(
             return
         for name in kept(rig):
             checks["keep"] += 1
-            _check_limit(rig, name, times, *both(f"true.{rig.sensors[name].signal}"))
+            _check_limit(rig, name, times, *both(rig.true_column(name)))
         checks["blips"] += 1
         for name in controlled(rig):
-            values = zip(
-                both(f"true.{rig.sensors[name].signal}"), both(f"{name}.setpoint"), strict=True
-            )
+            values = zip(both(rig.true_column(name)), both(f"{name}.setpoint"), strict=True)
             _check_control(rig, name, times, *(abs(true - wanted) for true, wanted in values))
     # A sound run that trips too, or is pushed at a limit, may be at the edge of a trip by itself.
     if trip and not sound.trips and trip.time < pushed_at:
@@ -77,11 +73,11 @@ def check_blips(
 def _tells_of_poor_control(rig: Rig, sound: RunSummary, event: Event) -> bool:
     """Whether it is an alarm on a deviation that the true value bears out."""
     name = event.source.partition(".")[0]
-    if event.kind != "alarm" or name not in controlled(rig):
+    if event.kind != "alarm" or name not in rig.sensors:
         return False
     sensor, scan = rig.sensors[name], round(event.time / rig.period)
     with RunFile(sound.run) as run:
-        true, wanted = run[f"true.{sensor.signal}"][scan], run[f"{name}.setpoint"][scan]
+        true, wanted = run[rig.true_column(name)][scan], run[f"{name}.setpoint"][scan]
     off = abs(true - wanted) + _noise(rig, name) > sensor.alarm_deviation
     return bool(off and sensor.alarm_below < true < sensor.alarm_above)
 
@@ -92,9 +88,13 @@ def _noise(rig: Rig, sensor: str) -> float:
 
 def _check_limit(rig: Rig, name: str, times: Reals, good: Reals, bad: Reals) -> None:
     sensor = rig.sensors[name]
-    slack = _KEEP_SHARE * np.ptp(good) + _noise(rig, name)
+    slack = _KEEP_SHARE * (np.nanmax(good) - np.nanmin(good)) + _noise(rig, name)
     for sign, key in ((1, "keep_below"), (-1, "keep_above")):
-        limit, worst, usual = getattr(sensor, key), np.nanargmax(sign * bad), np.argmax(sign * good)
+        limit, worst, usual = (
+            getattr(sensor, key),
+            np.nanargmax(sign * bad),
+            np.nanargmax(sign * good),
+        )
         if sign * bad[worst] > max(sign * limit, sign * good[usual]) + slack:
             reached = f"{name} reached {bad[worst]:.4g} through blips and {good[usual]:.4g} without"
             raise Violation("keep", f"{reached}, with {key} = {limit:g}", float(times[worst]))
@@ -103,8 +103,8 @@ def _check_limit(rig: Rig, name: str, times: Reals, good: Reals, bad: Reals) -> 
 def _check_control(rig: Rig, name: str, times: Reals, good: Reals, bad: Reals) -> None:
     """`good` and `bad` are the sizes of the errors."""
     padded = np.pad(good, _LATE_SCANS, mode="edge")
-    usual = sliding_window_view(padded, 2 * _LATE_SCANS + 1).max(axis=1)
-    worst = np.nanargmax(bad - _SLOWER * usual)
+    usual = np.fmax.reduce(sliding_window_view(padded, 2 * _LATE_SCANS + 1), axis=1)
+    worst = np.argmax(np.nan_to_num(bad - _SLOWER * usual))
     if bad[worst] - _SLOWER * usual[worst] > _BAND * span(rig, name) + _noise(rig, name):
         errors = f"{bad[worst]:.3g} off its setpoint through blips, and {usual[worst]:.3g} without"
         raise Violation("blips", f"{name} was {errors}", float(times[worst]))

@@ -8,35 +8,37 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ....rig.rig import Rig
-from ....signals import GOOD, LINK_LOST, Command, Readings, Sample
+from ....signals import Command, Readings, Sample
 from ....simulation.guarded_plant import GuardedPlant
-from ..planning.draws import span
+from .formulas import FormulaView
+from .invariants import Violation
+from .readings import ReadingWatch
 
 LINK = ""  # in place of a sensor's name, among what has failed
-INVARIANTS = {
-    "range": "Outputs are finite and in range.",
-    "rate": "Outputs keep to their rate since the last write received, except to safe.",
-    "safe": "Outputs are safe in time after a trip's cause, and stay so until reset.",
-    "watchdog": "Outputs are safe once the heartbeat has stopped, and stay so until reset.",
-    "bumpless": "The first output in auto equals the one before.",
-    "bounded": "Demands and estimates stay bounded, and a saturated loop does not wind up.",
-    "recovery": "After the faults clear, control recovers, or the run trips and names the cause.",
-    "silence": "Nothing fails for most of a minute without an alarm, or for long without a trip.",
-    "quiet": "A run with no fault has no alarm and no trip.",
-    "keep": "A keep_above or keep_below that holds without faults also holds through blips.",
-    "blips": "Blips in a tenth of the scans neither trip the plant nor spoil its control.",
-    "record": "Every scan is recorded or counted as missed.",
-    "growth": "Memory, tasks and open files do not grow.",
-    "completion": "The run goes on to its end.",
-}
-_LIVELY_SCANS = 30
-_FAR_OFF, _TIME_TO_ANSWER = 0.1, 300.0  # of a sensor's span, and seconds
 
 
-class Violation(Exception):
-    def __init__(self, invariant: str, message: str, time: float | None = None) -> None:
-        self.invariant, self.message = invariant, message
-        self.time = time  # if it is not that of the latest scan
+class _Output:
+    """An actuator's promises, and the last write that it got."""
+
+    def __init__(self, name: str, rig: Rig, resolution: float, standing: float) -> None:
+        a = self.settings = rig.actuators[name]
+        self.name, (self.low, self.high), self.rate = name, a.range, a.rate
+        self.switched = bool(a.switch or a.cycle) or resolution >= 0.999 * (self.high - self.low)
+        self.step = max(0.0 if self.switched else resolution, 1e-6 * max(map(abs, a.range)))
+        self.holds = a.safe == "hold"
+        self.has_formulas = bool(a.only_if or a.at_least or a.at_most)
+        doses = [step.dose for step in rig.settings.procedure if step.dose]
+        self.is_a_pump = any(dose.actuator == name for dose in doses)
+        self.last, self.time = standing, -rig.period
+        self.confirmed = standing  # the last that came with a heartbeat
+        self.sent = standing  # in the scan before, whatever became of it
+        self.moved_in_trip = False  # by the operator, as one that holds may be
+
+    def is_safe(self, value: float) -> bool:
+        if self.holds:  # a write that was in doubt may be taken back, or repeated
+            places = self.last, self.confirmed, self.sent
+            return self.moved_in_trip or any(abs(value - place) <= self.step for place in places)
+        return abs(value - self.settings.safe_from(value)) <= self.step
 
 
 class OutputChecker:
@@ -51,21 +53,18 @@ class OutputChecker:
         checks: Counter[str],
     ) -> None:
         self._rig, self._plant, self._watchdog, self._checks = rig, plant, watchdog, checks
-        self._names = list(rig.actuators)
-        self._limits = [
-            (*a.range, a.rate, a.safe, max(step, 1e-6 * max(map(abs, a.range))))
-            for a, step in zip(
-                rig.actuators.values(), resolutions or [0.0] * len(self._names), strict=True
-            )
+        steps = resolutions or [0.0] * len(rig.actuators)
+        self._outputs = [
+            _Output(name, rig, step, standing)
+            for name, step, standing in zip(rig.actuators, steps, plant.commanded, strict=True)
         ]
-        self._sensors = [_SensorWatch(name, rig) for name in rig.sensors]
+        self._formulas = FormulaView(rig)
+        self._sensors = [ReadingWatch(name, rig, self._formulas) for name in rig.sensors]
         self._arrivals: dict[int, float] = {}
         plant.arrivals = self._arrivals
-        self._last = list(plant.commanded)
-        self._last_times = [-rig.period] * len(self._last)
-        self._confirmed = self._last[:]  # the last that came with a heartbeat
         self._beat_at = math.inf
-        self._in_auto = set(rig.loops)
+        self._beaten = False  # in the scan before
+        self._before: Sample | None = None
         self._why_safe: tuple[str, str] | None = None  # the invariant, and the cause
 
     def scan(
@@ -73,6 +72,8 @@ class OutputChecker:
     ) -> list[str]:
         """Judge a scan once its write is over, and return what failed in it. Raises Violation."""
         time, plant, failed = sample.time, self._plant, []
+        if self._formulas.texts:
+            self._formulas.scan(readings, sample, [o.last for o in self._outputs], self._beaten)
         entering = self._follow(obeyed) if obeyed else ()
         for sensor in self._sensors:
             if cause := sensor.cause(readings, sample):
@@ -81,134 +82,112 @@ class OutputChecker:
                 failed.append(sensor.name)
         if trip:
             self._demand_safety("safe", "a trip was announced", time)
-        for index, value in self._arrivals.items():
-            if self._has_fallen_back(index, value, readings):
-                self._last[index] = value
-            self._check_arrival(time, index, value, index in entering)
         # The write of a stalled scan arrives too late to be safe, so the PLC must ignore it.
-        beaten = plant.beat_at != self._beat_at
+        beaten = self._beaten = plant.beat_at != self._beat_at
+        for index, value in self._arrivals.items():
+            output = self._outputs[index]
+            self._check_arrival(index, output, value, readings, time)
+            if entering and output.name in entering and not self._why_safe:
+                self._check_bumpless(output, value)
+            output.last, output.time = value, time
+            if beaten:
+                output.confirmed = value
         if (plant.beat_at if beaten else plant.time) - self._beat_at > self._watchdog + 1e-6:
             self._check_watchdog(time)
-        self._beat_at = plant.beat_at
-        if beaten:
-            self._confirmed = self._last[:]
-        elif readings.failure or (plant.faults.link and self._beat_at < math.inf):
+        self._beat_at, self._before = plant.beat_at, sample
+        if not beaten and (readings.failure or (plant.faults.link and self._beat_at < math.inf)):
             failed.append(LINK)
         self._arrivals.clear()
         return failed
 
-    def _has_fallen_back(self, index: int, value: float, readings: Readings) -> bool:
-        """Whether it was sent the safe value when it stood there already, as after a restart."""
-        _, _, _, safe, step = self._limits[index]
-        if not abs(value - safe) <= step:
-            return False
-        bias = self._plant.faults.read_back([0.0] * len(self._names))[index]
-        return abs(readings.readbacks[index] - bias - safe) <= step
-
-    def _follow(self, obeyed: Sequence[Command]) -> set[int]:
-        """Return the actuators of the loops that have just gone into auto."""
-        entering: set[int] = set()
+    def _follow(self, obeyed: Sequence[Command]) -> set[str]:
+        """Return what the loops drive that have just gone into auto."""
+        entering: set[str] = set()
+        loops = self._rig.settings.loops
+        modes = dict(zip(loops, self._before.modes, strict=True)) if self._before else {}
         for command in obeyed:
             if command.kind == "reset":
                 self._why_safe = None
             elif command.kind == "safe":
                 self._demand_safety("safe", "the operator asked for it", self._plant.time)
+            elif command.kind == "output":
+                self._outputs[list(self._rig.actuators).index(command.target)].moved_in_trip = True
             elif command.kind == "mode" and command.value == "manual":
-                self._in_auto.discard(command.target)
                 entering.clear()
-            elif command.kind == "mode" and command.target not in self._in_auto:
-                self._in_auto.add(command.target)
-                drives = self._rig.settings.loops[command.target].drives
-                entering.update(i for i, name in enumerate(self._names) if name in drives)
+            elif command.kind == "mode" and modes.get(command.target, "auto") != "auto":
+                entering.update(loops[command.target].drives)
         return entering
 
     def _demand_safety(self, invariant: str, cause: str, time: float) -> None:
         if not self._why_safe:
             self._why_safe = invariant, f"at {time:g} s {cause}"
-            self._in_auto.clear()
             self._checks["safe"] += invariant == "safe"
+            for index, output in enumerate(self._outputs):
+                output.moved_in_trip = False
+                output.sent = self._before.outputs[index] if self._before else output.last
 
     def _check_watchdog(self, time: float) -> None:
         cause = f"the heartbeat had stood still for over {self._watchdog:g} s"
         self._demand_safety("watchdog", cause, time)
         self._checks["watchdog"] += 1
-        for index, value in enumerate(self._plant.commanded):
-            *_, safe, step = self._limits[index]
-            if not abs(value - safe) <= step:
-                raise Violation("watchdog", f"{self._names[index]} is {value:g}, though {cause}")
+        for output, value in zip(self._outputs, self._plant.commanded, strict=True):
+            if not (output.holds or output.is_safe(value)):
+                raise Violation("watchdog", f"{output.name} is {value:g}, though {cause}")
 
-    def _check_arrival(self, time: float, index: int, value: float, entering: bool) -> None:
-        low, high, rate, safe, step = self._limits[index]
-        name, last, checks = self._names[index], self._last[index], self._checks
-        checks["range"] += 1
+    def _check_arrival(
+        self, index: int, output: _Output, value: float, readings: Readings, time: float
+    ) -> None:
+        name, low, high, step = output.name, output.low, output.high, output.step
+        self._checks["range"] += 1
         if not low - step <= value <= high + step:
             raise Violation("range", f"{name} got {value:g}, outside {low:g} to {high:g}")
+        if output.switched and low + step < value < high - step:
+            raise Violation("range", f"{name} got {value:g}, which is neither on nor off")
         if self._why_safe:
-            if abs(value - safe) > step:
+            if not output.is_safe(value):
                 invariant, cause = self._why_safe
                 raise Violation(invariant, f"{name} got {value:g} with no reset, though {cause}")
-        elif rate < math.inf:
-            checks["rate"] += 1
-            if abs(value - last) > rate * (seconds := time - self._last_times[index]) + step:
-                moved = f"{name} went from {last:g} to {value:g} in {seconds:g} s"
-                raise Violation("rate", f"{moved}, faster than {rate:g} a second")
-        if entering and not self._why_safe:
-            checks["bumpless"] += 1
-            # The runtime cannot know of a write that arrived and was not confirmed.
-            if min(abs(value - last), abs(value - self._confirmed[index])) > step:
-                raise Violation("bumpless", f"{name} jumped from {last:g} to {value:g} into auto")
-        self._last[index], self._last_times[index] = value, time
+            return
+        forced = output.has_formulas and self._check_limits(output, value)
+        if output.rate < math.inf and not (forced or output.switched):
+            self._checks["rate"] += 1
+            seconds = time - output.time
+            too_fast = abs(value - output.last) > output.rate * seconds + step
+            if too_fast and not self._may_jump_to_safe(index, output, value, readings):
+                moved = f"{name} went from {output.last:g} to {value:g} in {seconds:g} s"
+                raise Violation("rate", f"{moved}, faster than {output.rate:g} a second")
 
+    def _may_jump_to_safe(
+        self, index: int, output: _Output, value: float, readings: Readings
+    ) -> bool:
+        """A pump stops at once, and after a restart of the PLC an output stands there already."""
+        bias = self._plant.faults.read_back([0.0] * len(self._outputs))[index]
+        fallen = output.is_safe(readings.readbacks[index] - bias)
+        return not output.holds and output.is_safe(value) and (output.is_a_pump or fallen)
 
-class _SensorWatch:
-    def __init__(self, name: str, rig: Rig) -> None:
-        settings = rig.sensors[name]
-        self.name, self._index = name, list(rig.sensors).index(name)
-        self.failed = False  # in the latest scan, and by itself rather than with the link
-        self._patience = rig.settings.safety.hold_for + rig.period / 2
-        self._valid = settings.valid
-        self._allowed = settings.trip_below, settings.trip_above
-        self._frozen_after = settings.frozen_after
-        self._noisy = bool(rig.settings.simulation.noise.get(name))
-        self._far = _FAR_OFF * span(rig, name)
-        self._value, self._changes = math.nan, 0  # in so many scans running
-        self._changed_at = self._near_at = 0.0
-        self._stopped_dead = False
-        self._bad_since = math.inf
+    def _check_limits(self, output: _Output, value: float) -> bool:
+        """Return whether a limit may have put the output where it is, whatever its rate."""
+        a, name, formula = output.settings, output.name, self._formulas.value
+        self._checks["limits"] += 1
+        if not output.holds and output.is_safe(value):
+            return True
+        if a.only_if and (verdict := formula(a.only_if)) is not None and not abs(verdict) > 0:
+            raise Violation("limits", f"{name} got {value:g}, though {a.only_if} did not hold")
+        least = formula(a.at_least) if a.at_least else -math.inf
+        most = formula(a.at_most) if a.at_most else math.inf
+        if least is None or most is None or math.isnan(least) or math.isnan(most):
+            return True
+        least, most = (min(max(x, output.low), output.high) for x in (min(least, most), most))
+        if not (output.switched or least - output.step <= value <= most + output.step):
+            raise Violation("limits", f"{name} got {value:g}, outside {least:g} to {most:g}")
+        pinned = min(value - least, most - value) <= output.step
+        return pinned and bool(a.at_least or a.at_most)
 
-    def cause(self, readings: Readings, sample: Sample) -> str:
-        """Return why the plant must be safe, if this reading says that it must."""
-        time, value, status = (
-            sample.time,
-            readings.values[self._index],
-            readings.statuses[self._index],
-        )
-        if status == GOOD and self._valid[0] <= value <= self._valid[1] and math.isfinite(value):
-            self.failed = False
-            if self._frozen_after == math.inf or not self._is_frozen(value, sample):
-                self._bad_since = math.inf
-                if self._allowed[0] <= value <= self._allowed[1]:
-                    return ""
-                return f"{self.name} read {value:g}, beyond its trip limit"
-        else:
-            self.failed = status != LINK_LOST
-        self._bad_since = min(self._bad_since, time)
-        if time - self._bad_since > self._patience:
-            return f"{self.name} had been bad for longer than hold_for"
-        return ""
-
-    def _is_frozen(self, value: float, sample: Sample) -> bool:
-        """Beyond doubt: its noise has stopped dead, or it ignores a setpoint that is far off."""
-        time = sample.time
-        if value != self._value:
-            self._value, self._changed_at, self._near_at = value, time, time
-            self._changes += 1
-            self._stopped_dead = self._noisy and self._changes > _LIVELY_SCANS
-            return False
-        self._changes = 0
-        if self._stopped_dead:
-            return time - self._changed_at > self._frozen_after + 1e-6
-        in_auto = all(mode == "auto" for mode in sample.modes)
-        if not (in_auto and abs(sample.setpoints[self._index] - value) > self._far):
-            self._near_at = time
-        return time - self._near_at > self._frozen_after + _TIME_TO_ANSWER
+    def _check_bumpless(self, output: _Output, value: float) -> None:
+        if output.switched or (output.has_formulas and self._check_limits(output, value)):
+            return
+        self._checks["bumpless"] += 1
+        # The runtime cannot know of a write that arrived and was not confirmed.
+        if min(abs(value - output.last), abs(value - output.confirmed)) > output.step:
+            jump = f"{output.name} jumped from {output.last:g} to {value:g} into auto"
+            raise Violation("bumpless", jump)

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import psutil
 
-from .checker import Violation
+from .invariants import Violation
 
 # What is counted, and how much its lowest count may rise from one quarter of a case to the next.
 _ALLOWED = {"objects": 3_000, "bytes of memory": 16e6, "threads and tasks": 1, "open files": 1}

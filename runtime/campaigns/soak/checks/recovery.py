@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,16 +10,22 @@ from numpy.typing import NDArray
 from .....config.durations import describe
 from ....rig.rig import Rig
 from ....signals import Event, Readings, Sample
-from ....simulation.plant import truth_names
-from ..planning.draws import span
 from ..planning.plan import Watch
-from ..planning.twins import kept
-from .checker import Violation
+from ..planning.traits import kept, span, true_positions
+from .invariants import Violation
 
 _FARTHEST = 100  # ranges by which a demand may lie outside its actuator's, on average
 _AT_A_LIMIT = 0.1  # of a sensor's span
 _CREEP = 0.05  # of the range: less movement than this in a third of a push is no windup
 _SLOWING = 0.9  # a demand that is held back moves less than this share of its move before
+
+
+def _true_value(rig: Rig, sensor: str) -> Callable[[Readings], float]:
+    """Of a computed sensor that has none, the value itself must do."""
+    if (position := true_positions(rig).get(sensor)) is not None:
+        return lambda readings: readings.truth[position]
+    index = list(rig.sensors).index(sensor)
+    return lambda readings: readings.values[index]
 
 
 class ControlChecker:
@@ -30,13 +36,11 @@ class ControlChecker:
     ) -> None:
         self._rig, self._bands, self._checks = rig, bands, checks
         self._watches = deque(watches)
-        self._sensed = [
-            (list(rig.sensors).index(name), truth_names(rig).index(rig.sensors[name].signal))
-            for name in bands
-        ]
+        self._sensed = [(list(rig.sensors).index(name), _true_value(rig, name)) for name in bands]
         self._kept = [
-            (truth_names(rig).index(s.signal), s.keep_above + margin, s.keep_below - margin)
-            for s, margin in ((rig.sensors[n], _AT_A_LIMIT * span(rig, n)) for n in kept(rig))
+            (_true_value(rig, name), sensor.keep_above + margin, sensor.keep_below - margin)
+            for name in kept(rig)
+            for sensor, margin in [(rig.sensors[name], _AT_A_LIMIT * span(rig, name))]
         ]
         self._tripped_at = -math.inf
         self._next_start = watches[0].start if watches else math.inf
@@ -57,10 +61,10 @@ class ControlChecker:
         watch = self._watches[0]
         if sample.time >= watch.end:
             self.conclude()
-        elif readings.truth:
-            errors = [abs(sample.setpoints[i] - readings.truth[true]) for i, true in self._sensed]
+        elif readings.truth and math.isfinite(sum(true(readings) for _, true in self._sensed)):
+            errors = [abs(sample.setpoints[i] - true(readings)) for i, true in self._sensed]
             # A loop that has given way to a `keep_*` limit is doing as it should.
-            if any(not low < readings.truth[true] < high for true, low, high in self._kept):
+            if any(not low < true(readings) < high for true, low, high in self._kept):
                 errors = [0.0] * len(errors)
             sums = self._sums[
                 min(int(3 * (sample.time - watch.start) / (watch.end - watch.start)), 2)
@@ -76,7 +80,7 @@ class ControlChecker:
         self._sums = np.zeros_like(sums).tolist()
         self._next_start = self._watches[0].start if self._watches else math.inf
         if self._tripped_at >= watch.calm_from or not sums[:, 0].all():
-            self._checks["excused"] += watch.kind == "recovery"
+            self._checks["excused"] += watch.kind == "recovery" and not self._rig.settings.procedure
             return
         errors, demands = np.hsplit(sums[:, 1:] / sums[:, :1], [len(self._bands)])
         self._checks["bounded"] += 1

@@ -7,8 +7,10 @@ from collections.abc import Collection
 from .....config.durations import describe
 from ....rig.rig import Rig
 from ....signals import Sample
-from .checker import LINK, Violation
+from .checker import LINK
+from .invariants import Violation
 
+_OTHER_SOURCES = ("operator", "monitor", "estimator", "procedure", "dose")
 _MINUTE, _FEWEST_SCANS = 60.0, 10
 _MINUTES_TO_A_TRIP, _TRIPPING_SHARE = 5, 0.75
 
@@ -20,7 +22,7 @@ class SilenceChecker:
         self.failures: dict[str, _Failures] = {}
         self._checks, self._period = checks, rig.period
         self._minute = max(_MINUTE, _FEWEST_SCANS * rig.period)
-        self._not_the_link = {*rig.sensors, *rig.actuators, *rig.loops, "operator", "monitor"}
+        self._not_the_link = {*rig.sensors, *rig.actuators, *rig.loops, *_OTHER_SOURCES}
 
     def scan(self, sample: Sample, failed: Collection[str], tripped: bool) -> None:
         """Raises Violation."""

@@ -10,6 +10,7 @@ from .....config.schema.events import FAULTS
 from ....links.plc import reply_timeout
 from ....rig.rig import Rig
 from ...sweeps.cases import true_tolerances
+from .traits import span
 
 Card = TypeVar("Card")
 Table = dict[str, Any]
@@ -36,15 +37,6 @@ class Drawn:
         return "every" in self.events[0]
 
 
-def span(rig: Rig, sensor: str) -> float:
-    """Return how far a reading moves in normal work."""
-    if sensor in rig.profiles:
-        low, high = rig.profiles[sensor].extremes()
-        return high - low or abs(high) / 10 or 1.0
-    low, high = rig.sensors[sensor].valid
-    return (high - low) / 20 if math.isfinite(high - low) else 1.0
-
-
 def dealt(cards: Sequence[Card], draw: random.Random) -> Iterator[Card]:
     """Deal from a shuffled deck, so that even a short soak meets every card."""
     while True:
@@ -60,7 +52,7 @@ class FaultDrawer:
 
     def signals(self, kind: str) -> list[str]:
         """Return what a fault can strike. For the link and the host, that is one empty name."""
-        parts = {"sensor": list(self._rig.sensors), "actuator": list(self._rig.actuators)}
+        parts = {"sensor": list(self._rig.settings.measured), "actuator": list(self._rig.actuators)}
         return parts.get(FAULTS[kind].strikes, [""])
 
     def fault(self, kind: str, start: float, end: float, during: Drawn | None = None) -> Drawn:

@@ -5,16 +5,19 @@ An episode is a burst of trouble, and then calm for control to recover in.
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from ....rig.rig import Rig
 from ....signals import Command
-from .draws import FLAWS, PARAMETER_CHANGE, Drawn, FaultDrawer, Table, span
+from .draws import FLAWS, PARAMETER_CHANGE, Drawn, FaultDrawer, Table
+from .traits import controlled, is_batch, span
 
 JUDGED_SHARE = 0.1  # of an episode: its end, by which control must have recovered
 _PUSHED_SHARE = 0.25  # of the episodes: those that hold a setpoint far out, to saturate the loop
 _BURST_SHARE, _BATCH_BURST_SHARE, _SHORT_BURST_SHARE = 0.3, 0.6, 0.85
+_PROCEDURE_BURST_SHARE = 0.45  # its episode is twice as long as it takes
+_INTERRUPTED_SHARE, _SKIPPED_SHARE = 0.6, 0.08  # of a procedure's steps, and of those
 _OVERLAPPING_SHARE = 1 / 3  # of the faults: those that are placed inside another
 _MEDDLING_SHARE = 0.5  # of the operator's actions: those that are placed inside a fault
 
@@ -34,6 +37,8 @@ class Plan:
     faults: list[Drawn] = field(default_factory=list)  # in the order of their starts
     script: list[tuple[float, Command]] = field(default_factory=list)
     watches: list[Watch] = field(default_factory=list)
+    # By a step's name: commands, with their times after it has begun.
+    by_step: dict[str, list[tuple[float, Command]]] = field(default_factory=dict)
 
     @property
     def events(self) -> list[Table]:
@@ -55,20 +60,26 @@ class Plan:
                 yield time, "command during a fault"
 
 
-def controlled(rig: Rig) -> list[str]:
-    """Return the sensors that a loop holds at a setpoint of their own."""
-    measured = {name for loop in rig.settings.loops.values() for name in loop.measures}
-    return [name for name in rig.profiles if name in measured]
-
-
 def setpoint_command(rig: Rig, sensor: str, value: float) -> Command:
     low, high = rig.sensors[sensor].setpoint_range
     return Command("setpoint", sensor, min(max(value, low), high))
 
 
-def draw_plan(rig: Rig, seed: int, duration: float, episode: float, faults: int) -> Plan:
-    """Fill a run with episodes of `faults` faults each. A part of one is not judged."""
+def draw_plan(
+    rig: Rig,
+    seed: int,
+    duration: float,
+    episode: float,
+    faults: int,
+    steps: Mapping[str, float] | None = None,
+) -> Plan:
+    """Fill a run with episodes of `faults` faults each. A part of one is not judged.
+
+    `steps` holds the seconds that each step of a procedure takes without faults.
+    """
     drawer = _Drawer(rig, seed)
+    for name, seconds in (steps or {}).items():
+        drawer.interrupt(name, seconds)
     for index in range(math.ceil(duration / episode - 1e-9)):
         start = index * episode
         if start + episode <= duration * (1 + 1e-9):
@@ -91,8 +102,27 @@ class _Drawer:
         self._faults = FaultDrawer(rig, self._random)
         self._controlled = controlled(rig)
 
+    def interrupt(self, step: str, seconds: float) -> None:
+        """Aim at a step, since one that is short would hardly be hit by chance."""
+        draw, period = self._random, self._rig.period
+        if draw.random() >= _INTERRUPTED_SHARE:
+            return
+        at = draw.uniform(0, seconds)
+        if draw.random() < _SKIPPED_SHARE:
+            script = [(at, Command("step", value="skip"))]
+        elif draw.random() < 0.5:
+            script = [(at, Command("safe"))]
+        else:
+            until = at + self._faults.spread(2 * period, 200 * period)
+            script = [
+                (at, Command("recipe", value="hold")),
+                (until, Command("recipe", value="resume")),
+            ]
+        self.plan.by_step[step] = script
+
     def episode(self, start: float, length: float, faults: int) -> None:
-        calm = start + length * (_BATCH_BURST_SHARE if self._rig.true_model.batch else _BURST_SHARE)
+        share = _BATCH_BURST_SHARE if is_batch(self._rig) else _BURST_SHARE
+        calm = start + length * (_PROCEDURE_BURST_SHARE if self._rig.settings.procedure else share)
         end = start + length
         if self._controlled and self._random.random() < _PUSHED_SHARE:
             push = start + (calm - start) / 4
@@ -143,7 +173,7 @@ class _Drawer:
         if action == "setpoint" and self._controlled:
             sensor = draw.choice(self._controlled)
             self._set(at, sensor, self._usual(sensor))
-            if rig.true_model.batch:
+            if is_batch(rig):
                 script.append((until, Command("recipe", value="resume")))
         elif action in ("manual", "toggle") and rig.loops:
             name, loop = draw.choice(list(rig.settings.loops.items()))
@@ -154,7 +184,9 @@ class _Drawer:
                 script.append(
                     (at, Command("output", driven, draw.uniform(*rig.actuators[driven].range)))
                 )
-            script.append((until, Command("mode", name, "auto")))
+            stepped = name in rig.settings.loops_with_steps
+            back = Command("recipe", value="resume") if stepped else Command("mode", name, "auto")
+            script.append((until, back))
         elif action == "hold":
             script.append((at, Command("recipe", value="hold")))
             script.append((until, Command("recipe", value="resume")))
@@ -168,7 +200,7 @@ class _Drawer:
 
     def _settle(self, at: float) -> None:
         self.plan.script.append((at, Command("recipe", value="resume")))
-        for sensor in () if self._rig.true_model.batch else self._controlled:
+        for sensor in () if is_batch(self._rig) else self._controlled:
             self._set(at, sensor, self._usual(sensor))
 
     def _usual(self, sensor: str) -> float:

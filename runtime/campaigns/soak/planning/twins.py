@@ -5,8 +5,9 @@ import random
 from dataclasses import dataclass, replace
 
 from ....rig.rig import Rig
-from .draws import FLAWS, OUTAGES, FaultDrawer, dealt, span
-from .plan import Plan, controlled, setpoint_command
+from .draws import FLAWS, OUTAGES, FaultDrawer, dealt
+from .plan import Plan, setpoint_command
+from .traits import controlled, is_batch, kept, span
 
 _FLAWED_SHARE = 0.5  # of the sensors and read-backs
 _LONGEST_BLIP = 4  # scans
@@ -22,11 +23,6 @@ class Twins:
     pushed_at: float  # from when the setpoints press on the `keep_*` limits, if there are any
 
 
-def kept(rig: Rig) -> list[str]:
-    """Return the sensors that have a `keep_*` limit."""
-    return [n for n, s in rig.sensors.items() if min(-s.keep_above, s.keep_below) < math.inf]
-
-
 def draw_twins(rig: Rig, seed: int, duration: float) -> Twins:
     draw = random.Random(f"{seed}:twins")
     drawer, sound = FaultDrawer(rig, draw), Plan()
@@ -34,7 +30,7 @@ def draw_twins(rig: Rig, seed: int, duration: float) -> Twins:
         signals = [signal for signal in drawer.signals(kind) if draw.random() < _FLAWED_SHARE]
         sound.faults += [drawer.lasting(kind, signal, 0.0, duration) for signal in signals]
     # A batch that leaves its recipe may truly run away.
-    for sensor in () if rig.true_model.batch else controlled(rig):
+    for sensor in () if is_batch(rig) else controlled(rig):
         value = draw.uniform(*rig.profiles[sensor].extremes())
         sound.script.append((duration / 2, setpoint_command(rig, sensor, value)))
     pushed_at = math.inf
