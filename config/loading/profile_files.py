@@ -6,9 +6,11 @@ import re
 from pathlib import Path
 from typing import Any
 
+from pydantic import Field
+
 from ..errors import InputError, dotted, under
-from ..settings import Settings
-from ..tables.layout import Column
+from ..settings import PositiveDuration, Settings
+from ..tables.columns import Column
 from ..tables.reader import Table
 from .document import Document
 
@@ -20,6 +22,10 @@ class ProfileFile(Settings):
     file: str
     time: str | None = None
     value: str | None = None
+    sheet: str | None = Field(None, description="The sheet of a workbook that holds the profile.")
+    period: PositiveDuration | None = Field(
+        None, description="The time between rows, for a table that has no time column."
+    )
 
 
 def inline_profile_files(document: Document) -> None:
@@ -47,7 +53,10 @@ def inline_profile_files(document: Document) -> None:
 
 
 def _points(path: Path, given: ProfileFile, sensor: str, unit: str) -> list[list[float]]:
-    table = Table(path, [name for name in (given.time, given.value) if name])
+    if given.time and given.period:
+        raise InputError("`period` does not go with `time`", "Give one of them.", file=str(path))
+    names = [name for name in (given.time, given.value) if name]
+    table = Table(path, names, given.sheet, given.period)
     time, value = _columns(table, given, sensor)
     series = table.read(time, [value])
     if len(series.rows) > MOST_POINTS:
@@ -64,21 +73,26 @@ def _points(path: Path, given: ProfileFile, sensor: str, unit: str) -> list[list
     return [list(point) for point in zip(series.times, series.values[0], strict=True)]
 
 
-def _columns(table: Table, given: ProfileFile, sensor: str) -> tuple[Column, Column]:
+def _columns(table: Table, given: ProfileFile, sensor: str) -> tuple[Column | None, Column]:
     time = table.column(given.time) if given.time else table.time_column()
     names = (f"{sensor}.setpoint", "setpoint", sensor, "value")
     found = [table.column(given.value)] if given.value else map(table.find, names)
     value = next((column for column in found if column and column != time), None)
+    if given.period and time:
+        raise table.error(f"has the time column {time.heading!r}", "Remove `period`.")
     taken = [*table.time_parts(time), value] if time else [value]
     # A column without a name counts the rows.
     others = [c for c in table.columns if c.example and c.heading and c not in taken]
-    if len(others) == (time is None) + (value is None):
-        time, value = time or others.pop(0), value or others.pop(0)
-    if not (time and value):
+    lacks_time = not (time or given.period)
+    if len(others) == lacks_time + (value is None):
+        time = others.pop(0) if lacks_time else time
+        value, lacks_time = value or others.pop(0), False
+    if lacks_time or not value:
+        key, period = ("time", ", or give `period`") if lacks_time else ("value", "")
         raise table.error(
-            f"it is not clear which column holds the {'setpoint' if time else 'time'}",
-            f'Name it in the rig, as in {{ file = "…", {"value" if time else "time"} = "…" }}. '
-            f"The columns are: {', '.join(c.heading for c in table.columns if c.heading)}.",
+            f"it is not clear which column holds the {'time' if lacks_time else 'setpoint'}",
+            f'Name it in the rig, as in {{ file = "…", {key} = "…" }}{period}. '
+            f"The columns are: {', '.join(table.headings)}.",
         )
     return time, value
 

@@ -84,6 +84,9 @@ class ActuatorSettings(Settings):
     )
     min_on: Duration = Field(default=0.0, description="The least time that it stays on.")
     min_off: Duration = Field(default=0.0, description="The least time that it stays off.")
+    guessed_safe: Number | None = Field(
+        None, description="What `identify` guessed as safe; `run` refuses while `safe` equals it."
+    )
     test: StepTestSettings | None = None
     follow_within: Positive | None = None  # of the read-back; by default 5 % of the range
     follow_time: PositiveDuration = 30.0  # how long it may stay further off without an alarm

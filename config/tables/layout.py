@@ -5,36 +5,29 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise, takewhile
 
 from ..errors import InputError
-from .numbers import MISSING, decimal_marks, is_number
-from .times import TIME_UNITS, moment_parts
+from .columns import TIME_NAME, Column, columns_of, is_value, matching
+from .numbers import MISSING, decimal_marks
+from .times import TIME_UNITS
 
 MOST_COLUMNS = 1000
 _SAMPLE_ROWS = 300
 _SAMPLE_CHARACTERS = 1_000_000
 _DELIMITERS = "\t;|, "  # the first that splits the rows into values is taken
-_WITH_UNIT = re.compile(r"(.*?) ?[\[({] ?([^\[\]{}]*?) ?[\])}]|(.+?)(?: / | in |, )(\S+)")
-_UNIT = re.compile(r"[\[(].*|.*[%°℃/:].*|deg ?[cf]|[cfkvw-]|kw|ma|m?bar|k?pa|rpm", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[\[(].*|.*[%°℃/:].*|deg ?[cf]|[cfkvw-]|kw|ma|m?bar|k?pa|rpm|ts|rn", re.IGNORECASE
+)
 
 Row = tuple[int, list[str]]  # the number of its line, and its cells
-
-
-@dataclass(frozen=True)
-class Column:
-    position: int
-    heading: str  # as written; without a header, the column's number from 1
-    name: str  # the heading less its unit
-    unit: str
-    example: str  # its first number or time, if it holds such
 
 
 @dataclass(frozen=True)
 class Layout:
     delimiter: str
     columns: list[Column]
-    head: list[list[str]]  # the header and the unit row, as far as there are any
+    head: list[list[str]]  # the lines of the header, as far as there are any
     first_line: int  # of the data
     decimal_marks: set[str]
 
@@ -59,52 +52,109 @@ def split_rows(text: str, delimiter: str) -> Iterator[Row]:
         raise InputError(problem, "Look for a quotation mark that is not closed.") from None
 
 
-def matching(columns: Sequence[Column], wanted: str) -> list[Column]:
-    """Return the columns of this name. Letter case only counts where it tells two apart."""
-    wanted = " ".join(wanted.split())
-    for fold in (str, lambda text: re.sub(r"[\s_-]+", " ", text.casefold())):
-        if found := [c for c in columns if fold(wanted) in (fold(c.heading), fold(c.name))]:
-            return found
-    return []
-
-
-def find_layout(text: str, expected: Sequence[str]) -> Layout:
+def find_layout(text: str, expected: Sequence[str], fewest_values: int = 2) -> Layout:
     """`expected` names help to tell the header from other text. Raises InputError."""
-    delimiter, rows = _best_split(text[:_SAMPLE_CHARACTERS])
-    data = [cells for _, cells in rows if _is_data(cells)]
-    counts = Counter(i for cells in data for i, cell in enumerate(cells) if _is_value(cell))
-    filled = [position for position, count in counts.items() if 2 * count > len(data)]
-
-    def kinds(cells: list[str]) -> list[bool]:
-        present = (cells[i] for i in filled if i < len(cells) and cells[i].lower() not in MISSING)
-        return [_is_value(cell) for cell in present]
-
-    anchor = next((i for i, (_, c) in enumerate(rows) if _is_data(c) and all(kinds(c))), 0)
-    above = [(index, _as_header(rows[index][1], delimiter)) for index in reversed(range(anchor))]
-    named = [
-        (index, cells)
-        for index, cells in above
-        if expected and all(matching(_columns(cells, [], []), name) for name in expected)
-    ]
-    texts = [(i, cells) for i, cells in above if not any(kinds(cells)) and _width(cells) > 1]
-    if texts[1:] and texts[1][0] == texts[0][0] - 1 and _is_unit_row(texts[0][1]):
-        del texts[0]
+    delimiter, rows = _best_split(text[:_SAMPLE_CHARACTERS], fewest_values)
+    top = _Top(delimiter, [cells for _, cells in rows], fewest_values)
     units: list[str] = []
-    if named or texts:
-        index, header = (named or texts)[0]
-        if not any(kinds(below := rows[index + 1][1])) and _is_unit_row(below):
-            units = below
-        head = [cells for _, cells in rows[index : index + 1 + bool(units)]]
-        start = index + len(head)
+    if found := top.header(expected):
+        index, header = found
+        below = list(takewhile(top.describes, top.rows[index + 1 : top.anchor]))
+        units = next((cells for cells in below if _is_unit_row(cells, header)), [])
+        head, start = [top.rows[index], *below], index + 1 + len(below)
     else:
-        header, head = [str(number + 1) for number in range(max(map(len, data)))], []
-        start = next(i for i, (_, cells) in enumerate(rows) if i == anchor or any(kinds(cells)))
-    body = [cells for _, cells in rows[start:]]
+        header, head = [str(number + 1) for number in range(top.width)], []
+        start = next(i for i, c in enumerate(top.rows) if i == top.anchor or any(top.kinds(c)))
+    body = top.rows[start:]
     marks = decimal_marks(cell for cells in body for cell in cells)
-    return Layout(delimiter, _columns(header, units, body), head, rows[start][0], marks)
+    return Layout(delimiter, columns_of(header, units, body), head, rows[start][0], marks)
 
 
-def _best_split(sample: str) -> tuple[str, list[Row]]:
+class _Top:
+    """A table's first rows. `anchor` is the first that is surely data."""
+
+    def __init__(self, delimiter: str, rows: list[list[str]], fewest_values: int) -> None:
+        self.rows, self._delimiter = rows, delimiter
+        data = [cells for cells in rows if _is_data(cells, fewest_values)]
+        counts = Counter(i for cells in data for i, cell in enumerate(cells) if is_value(cell))
+        self._filled = sorted(i for i, count in counts.items() if 2 * count > len(data))
+        self.width = max(map(len, data))
+        self._narrowest = min(self.width, 2)
+        sure = (i for i, c in enumerate(rows) if _is_data(c, fewest_values) and all(self.kinds(c)))
+        self.anchor = next(sure, 0)
+
+    def kinds(self, cells: list[str]) -> list[bool]:
+        """Return, for the cells where most rows hold a value, whether this one does."""
+        present = (cells[i] for i in self._filled if i < len(cells))
+        return [is_value(cell) for cell in present if cell.lower() not in MISSING]
+
+    def describes(self, cells: list[str]) -> bool:
+        """Whether a row above the data says something of the columns, such as their ranges."""
+        labelled = self._filled[:1] == [0] and cells[0][:2].isalpha() and not is_value(cells[0])
+        return labelled or not any(self.kinds(cells))
+
+    def header(self, expected: Sequence[str]) -> tuple[int, list[str]] | None:
+        """Return the position of the header's last line of names, and the names."""
+        above = [(index, self._names(index, expected)) for index in reversed(range(self.anchor))]
+        for index, cells in above:
+            if _holds(cells, expected):
+                return index, cells
+        texts = [
+            (index, cells)
+            for index, cells in above
+            if not any(self.kinds(cells)) and sum(map(bool, cells)) >= self._narrowest
+        ]
+        if texts[1:] and texts[1][0] == texts[0][0] - 1 and _is_unit_row(texts[0][1], texts[1][1]):
+            del texts[0]
+        # Of several lines, the names are those that call a column time.
+        timed = (
+            (index, cells)
+            for index, cells in texts
+            if _names_a_time(cells)
+            and all(i < len(cells) and cells[i] for i in self._filled[1:])
+            and all(map(self.describes, self.rows[index + 1 : self.anchor]))
+            and all(len(row) >= len(self._filled) for row in self.rows[index : self.anchor])
+        )
+        return next(timed, None) or next(iter(texts), None)
+
+    def _names(self, index: int, expected: Sequence[str]) -> list[str]:
+        cells = _as_header(self.rows[index], self._delimiter)
+        if not any(cells[1:]):  # a whole header may be quoted as one cell
+            for names in (
+                re.split(r" ?[,;|] ?", cells[0]),
+                _as_header(cells[0].split() or [""], " "),
+            ):
+                if len(names) == self.width and (_holds(names, expected) or _names_a_time(names)):
+                    return names
+        times = [i for i, cell in enumerate(cells) if _names_a_time([cell])]
+        if index and times[1:] and len({cells[i].casefold() for i in times}) == 1:
+            # Each tag's name may stand above its own pair of time and value.
+            tags = self.rows[index - 1] + [""] * len(cells)
+            groups = [range(*ends) for ends in pairwise([*times, len(cells)])]
+            above = [{tags[i] for i in group} - {""} for group in groups]
+            if all(len(own) == 1 for own in above):
+                owners = {i: min(own) for own, g in zip(above, groups, strict=True) for i in g}
+                return [_owned(cell, owners.get(i, ""), i in times) for i, cell in enumerate(cells)]
+        return cells
+
+
+def _owned(heading: str, tag: str, is_time: bool) -> str:
+    """Return "T Value [°C]" for "Value" below "T [°C]"."""
+    [owner] = columns_of([tag], [], [])
+    unit = f" [{owner.unit}]" if owner.unit and not is_time else ""
+    return f"{owner.name} {heading}{unit}".strip() if heading else ""
+
+
+def _holds(cells: list[str], expected: Sequence[str]) -> bool:
+    columns = columns_of(cells, [], [])
+    return bool(expected) and all(matching(columns, name) for name in expected)
+
+
+def _names_a_time(cells: list[str]) -> bool:
+    return any(TIME_NAME.search(column.name) for column in columns_of(cells, [], []))
+
+
+def _best_split(sample: str, fewest_values: int) -> tuple[str, list[Row]]:
     splits, failure = [], None
     for delimiter in _DELIMITERS:
         try:
@@ -116,7 +166,8 @@ def _best_split(sample: str) -> tuple[str, list[Row]]:
             problem = f"has more than {MOST_COLUMNS} columns"
             failure = InputError(problem, "Save only those that are needed.")
         else:
-            splits.append((sum(_is_data(cells) for _, cells in rows), delimiter, rows))
+            count = sum(_is_data(cells, fewest_values) for _, cells in rows)
+            splits.append((count, delimiter, rows))
     most = max((count for count, _, _ in splits), default=0)
     if not most:
         raise failure or InputError(
@@ -126,39 +177,25 @@ def _best_split(sample: str) -> tuple[str, list[Row]]:
     return next((delimiter, rows) for count, delimiter, rows in splits if 2 * count > most)
 
 
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or any(moment_parts(cell))
+def _is_data(cells: list[str], fewest_values: int) -> bool:
+    values = list(islice(filter(is_value, cells), fewest_values))
+    return len(values) == fewest_values and not cells[0].startswith("#")
 
 
-def _is_data(cells: list[str]) -> bool:
-    return len(list(islice(filter(_is_value, cells), 2))) == 2 and not cells[0].startswith("#")
-
-
-def _width(cells: list[str]) -> int:
-    return sum(map(bool, cells))
-
-
-def _is_unit_row(cells: list[str]) -> bool:
-    units = [cell.lower() in TIME_UNITS or bool(_UNIT.fullmatch(cell)) for cell in cells if cell]
-    return cells[0].lower() in TIME_UNITS or 2 * sum(units) > len(units)
+def _is_unit_row(cells: list[str], header: list[str]) -> bool:
+    timed = [cell.strip("[]() ").lower() in TIME_UNITS for cell in cells]
+    if timed[0] or any(
+        own and _names_a_time([name]) for own, name in zip(timed, header, strict=False)
+    ):
+        return True
+    units = [
+        own or bool(_UNIT.fullmatch(cell)) for own, cell in zip(timed, cells, strict=True) if cell
+    ]
+    return 2 * sum(units) > len(units)
 
 
 def _as_header(cells: list[str], delimiter: str) -> list[str]:
     cells = [" ".join(cell.split()) for cell in (cells[0].lstrip("#"), *cells[1:])]
     if delimiter == " " and not cells[0].startswith(("[", "(")):
-        return re.findall(r"[^\t]+(?:\t[\[(][^\t]*)?", "\t".join(cells))
+        return re.findall(r"[^\t]+(?:\t[\[(][^\t]*)?", "\t".join(cells)) or [""]
     return cells
-
-
-def _columns(header: list[str], units: list[str], body: list[list[str]]) -> list[Column]:
-    columns = []
-    for position, heading in enumerate(" ".join(cell.split()) for cell in header):
-        parts = _WITH_UNIT.fullmatch(heading[:200])
-        name, unit = (parts[1] or parts[3] or "", parts[2] or parts[4]) if parts else (heading, "")
-        if position < len(units) and units[position].strip("[]() -"):
-            unit = units[position].strip("[]() ")
-        cells = [row[position] for row in body if position < len(row) and row[position]]
-        values = list(filter(_is_value, cells))
-        example = values[0] if 2 * len(values) >= len(cells) > 0 else ""
-        columns.append(Column(position, heading, name, unit or "", example))
-    return columns

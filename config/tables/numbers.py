@@ -53,6 +53,13 @@ def read_numbers(
 
     Raises CellError.
     """
+    # Most columns are plain, and one cell such as 0.5 or 20.25 settles their decimal mark.
+    if all(map(_PLAIN.fullmatch, cells)) and (
+        not any("." in cell for cell in cells) or decimal_marks(cells[:100]) == {"."}
+    ):
+        plain = list(map(float, cells))
+        if all(map(math.isfinite, plain)):
+            return plain, [""] * len(cells)
     mark = _column_mark(cells, delimiter, marks_elsewhere)
     values, units = [], []
     for position, cell in enumerate(cells):

@@ -2,121 +2,135 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import pairwise
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import cached_property
 from pathlib import Path
 
 from ..errors import InputError, unknown
-from ..text import read_text
-from .layout import Column, find_layout, matching, split_rows
-from .numbers import MISSING, CellError, is_number, read_numbers
-from .times import TIME_UNITS, moment_parts, read_moments, scale_numbers
+from .cells import CellReader
+from .columns import Column, matching, own_time, time_columns, time_parts
+from .layout import Row, find_layout, split_rows
+from .long_format import LongFormat
+from .numbers import MISSING, is_number
+from .series import Strand, TimeSeries, merged
+from .sources import table_text
 
-MOST_MEGABYTES = 200
 MOST_ROWS = 2_000_000
-_TIME_NAME = re.compile(r"^t(_s|/s)?$|(?i:(?<![a-z])(time(stamp)?|datetime|elapsed|zeit)(?![a-z]))")
 _SUMMARY = re.compile(r"(totals?|sum|mean|average|min(imum)?|max(imum)?|count):?", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class TimeSeries:
-    """Columns against time, oldest first. Times may repeat."""
-
-    rows: list[int]  # the line of the file that each entry came from
-    times: list[float]  # seconds
-    values: list[list[float]]  # by column; NaN where a cell is empty or marked as missing
-    units: list[str]  # by column
-
-
 class Table:
-    """A text table. `expected` column names help to find its header. Raises InputError."""
+    """A text table, or a workbook's `sheet`. `expected` column names help to find its header.
 
-    def __init__(self, path: Path, expected: Sequence[str] = ()) -> None:
-        self.path = path
-        self._text = read_text(path, MOST_MEGABYTES)
-        if self._text.count("\n") > MOST_ROWS:
-            raise self.error(f"has more than {MOST_ROWS:,} rows", "Save a part of it.")
-        if not self._text or self._text.isspace():
-            raise self.error("is empty", "Check that it is the file you meant.")
+    With a `period`, the rows are that many seconds apart, and need no time. Raises InputError.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        expected: Sequence[str] = (),
+        sheet: str | None = None,
+        period: float | None = None,
+    ) -> None:
+        self.path, self._period = path, period
         with self._blamed():
-            self._layout = find_layout(self._text, expected)
+            self._text = table_text(path, sheet, expected)
+            if self._text.count("\n") > MOST_ROWS:
+                raise InputError(f"has more than {MOST_ROWS:,} rows", "Save a part of it.")
+            if not self._text or self._text.isspace():
+                raise InputError("is empty", "Check that it is the file you meant.")
+            self._layout = find_layout(
+                self._text, expected, max(len(expected[:2]), 1) if period else 2
+            )
         self.columns = self._layout.columns
+        self._long = LongFormat(self.columns)
 
     def error(self, problem: str, remedy: str) -> InputError:
         return InputError(problem, remedy, file=str(self.path))
 
+    @cached_property
+    def tags(self) -> list[Column]:
+        """What a long table's rows name. Each serves as a column."""
+        with self._blamed():
+            return self._long.tags(cells for _, cells in self._rows())
+
+    @property
+    def headings(self) -> list[str]:
+        return [c.heading for c in (*self.columns, *self._declared_tags()) if c.heading]
+
     def find(self, name: str) -> Column | None:
-        """Return the column of this name, with or without its unit, if there is one."""
-        found = matching(self.columns, name)
+        """Return the column or tag of this name, with or without its unit, if there is one."""
+        found = matching(self.columns, name) or matching(self.tags, name)
         if len(found) > 1:
-            numbers = " and ".join(str(column.position + 1) for column in found)
-            raise self.error(f"{name!r} names the columns {numbers}", "Rename all but one.")
+            names = (repr(c.heading) if c.tag else str(c.position + 1) for c in found)
+            problem = f"{name!r} names the {'tags' if found[0].tag else 'columns'}"
+            raise self.error(f"{problem} {' and '.join(names)}", "Rename all but one.")
         return found[0] if found else None
 
     def column(self, name: str) -> Column:
         if found := self.find(name):
             return found
-        error = unknown("column", name, (c.heading for c in self.columns if c.heading))
+        error = unknown("column", name, self.headings)
         no_header = "" if self._layout.head else " (the table has no header, so they are numbered)"
         raise self.error(error.problem + no_header, error.remedy)
 
     def time_column(self) -> Column | None:
         """Return the first column that holds clock times, or whose name or unit is of time."""
-        filled = [column for column in self.columns if column.example]
-        named = [c for c in filled if _TIME_NAME.search(c.name) or any(moment_parts(c.example))]
-        timed = [c for c in filled if _time_unit(c) and (c.unit or len(_time_unit(c)) > 1)]
-        return next(iter(named + timed), None)
-
-    def read(self, time: Column, columns: Sequence[Column], time_unit: str = "") -> TimeSeries:
-        """`time_unit` stands in for the header's. Raises InputError."""
-        parts = self.time_parts(time)
-        with self._blamed():
-            rows, cells = self._cells([*parts, *columns])
-        if not rows:
-            raise self.error(f"the column {time.heading!r} is empty", "Choose another.")
-        stamps = [" ".join(part).strip() for part in zip(*cells[: len(parts)], strict=True)]
-        with self._in_column(time, rows, stamps):
-            times = self._times(parts, stamps, time_unit)
-            newest_first = times[0] > times[-1] and all(a >= b for a, b in pairwise(times))
-            for position, (before, now) in enumerate(pairwise(times), start=1):
-                if now < before and not newest_first:
-                    problem = f"is earlier than {stamps[position - 1]!r} in the row before"
-                    raise CellError(position, problem, "Put the rows in order of time.")
-        values, units = [], []
-        for column, own in zip(columns, cells[len(parts) :], strict=True):
-            with self._in_column(column, rows, own):
-                numbers, written = self._numbers(own)
-                units.append(_common_unit(written) or column.unit)
-            values.append(numbers)
-        order = slice(None, None, -1 if newest_first else 1)
-        return TimeSeries(rows[order], times[order], [own[order] for own in values], units)
-
-    def _numbers(self, cells: list[str]) -> tuple[list[float], list[str]]:
-        return read_numbers(cells, self._layout.delimiter, self._layout.decimal_marks)
+        return next(iter(time_columns(self.columns)), None)
 
     def time_parts(self, time: Column) -> list[Column]:
-        """Return the column, with its neighbour if one holds the date and one the clock."""
-        for pair in pairwise(self.columns):
-            kinds = [moment_parts(column.example) for column in pair]
-            if time in pair and sorted(kinds) == [(False, True), (True, False)]:
-                return list(pair if kinds[0][0] else pair[::-1])
-        return [time]
+        return time_parts(self.columns, time)
 
-    def _times(self, parts: list[Column], stamps: list[str], unit: str) -> list[float]:
-        for position, stamp in enumerate(stamps):
-            if stamp.lower() in MISSING:
-                raise CellError(position, "is no time", "Fill it in, or remove the row.")
-        if any(moment_parts(stamps[0])):
-            forms = unit or " ".join(f"{part.heading} {part.unit}" for part in parts)
-            return read_moments(stamps, forms)
-        return scale_numbers(*self._numbers(stamps), unit or _time_unit(parts[0]) or parts[0].unit)
+    def others(self, taken: Sequence[Column]) -> list[Column]:
+        """Return the other named columns of numbers; in a long table, the other tags."""
+        labels = {column.tag[0] for column in taken if column.tag}
+        known = [c for c in self.tags if c.tag and c.tag[0] in labels] if labels else self.columns
+        unwanted = [*taken, *time_columns(self.columns)]
+        return [c for c in known if c.example and c.heading and c not in unwanted]
 
-    def _cells(self, wanted: list[Column]) -> tuple[list[int], list[list[str]]]:
+    def read(
+        self,
+        time: Column | None,
+        columns: Sequence[Column],
+        time_unit: str = "",
+        *,
+        skip_untimed: bool = False,
+        needed: int | None = None,
+    ) -> TimeSeries:
+        """`time_unit` stands in for the header's. Raises InputError.
+
+        Only the first `needed` columns must be readable: any other that is not gives no values.
+        """
+        if self._long.value in columns and len(tags := self._declared_tags()) > 1:
+            problem = "this is a long table, and its values belong to several tags"
+            raise self.error(problem, f"Name one of: {', '.join(c.heading for c in tags)}.")
+        strands: dict[object, Strand] = {}
+        for index, column in enumerate(columns):
+            own = time and own_time(self.columns, time, column)
+            parts = self.time_parts(own) if own else []
+            strands.setdefault((*parts, column.tag), Strand(parts, column.tag)).add(index, column)
+        cells = CellReader(self._layout, time_unit, self._period or 0.0)
+        read: list[Strand] = []
+        with self._blamed():
+            self._fill(list(strands.values()))
+            for strand in strands.values():
+                if skip_untimed:
+                    strand.drop_untimed()
+                with _unless_spare(min(strand.columns), needed):
+                    cells.read_times(strand, read[0] if read else None)
+                    for index in strand.columns:
+                        with _unless_spare(index, needed):
+                            cells.read_values(strand, index)
+                    read.append(strand)
+        return merged(read, len(columns))
+
+    def _declared_tags(self) -> list[Column]:
+        label = self._long.declared
+        return [c for c in self.tags if c.tag and c.tag[0] == label.position] if label else []
+
+    def _rows(self) -> Iterator[Row]:
         layout, width = self._layout, len(self.columns)
         named = max(column.position for column in self.columns if column.heading) + 1
-        rows: list[int] = []
-        picked: list[list[str]] = [[] for _ in wanted]
         for line, cells in split_rows(self._text, layout.delimiter):
             if line < layout.first_line or cells in layout.head or _is_remark(cells):
                 continue
@@ -129,12 +143,15 @@ class Table:
                     f"row {line} has {len(cells)} cells, and the table has {named} columns",
                     "Give each column one name. With decimal commas, split by semicolons.",
                 )
-            cells += [""] * (width - len(cells))
-            if any(own := [cells[column.position] for column in wanted]):
-                rows.append(line)
-                for column, cell in zip(picked, own, strict=True):
-                    column.append(cell)
-        return rows, picked
+            yield line, cells + [""] * (width - len(cells))
+
+    def _fill(self, strands: list[Strand]) -> None:
+        for line, cells in self._rows():
+            for strand in strands:
+                if not strand.tag:
+                    strand.take(line, cells)
+                elif cells[strand.tag[0]] == strand.tag[1]:
+                    strand.take(line, cells, bad=self._long.is_bad(cells))
 
     @contextmanager
     def _blamed(self) -> Iterator[None]:
@@ -143,20 +160,9 @@ class Table:
         except InputError as error:
             raise self.error(error.problem, error.remedy) from None
 
-    @contextmanager
-    def _in_column(self, column: Column, rows: list[int], cells: list[str]) -> Iterator[None]:
-        try:
-            yield
-        except CellError as error:
-            place = f"row {rows[error.position]}, column {column.heading!r}"
-            problem = f"{place}: {cells[error.position][:60]!r} {error.problem}"
-            raise self.error(problem, error.remedy) from None
 
-
-def _time_unit(column: Column) -> str:
-    """Return the unit in a heading such as "time [min]", "time_min" or "minutes", or ""."""
-    unit = column.unit or re.split(r"[\s_/.-]|(?<=[a-z])(?=[A-Z])", column.name.rstrip("."))[-1]
-    return unit if unit.lower() in TIME_UNITS else ""
+def _unless_spare(index: int, needed: int | None) -> AbstractContextManager[None]:
+    return suppress(InputError) if needed is not None and index >= needed else nullcontext()
 
 
 def _is_remark(cells: list[str]) -> bool:
@@ -167,15 +173,3 @@ def _is_remark(cells: list[str]) -> bool:
     if first.startswith(("#", "//")) or _SUMMARY.fullmatch(first):
         return True
     return not any(cells[1:]) and (first[:2].isalpha() or not first.strip("-=_*` "))
-
-
-def _common_unit(units: list[str]) -> str:
-    first = next(filter(None, units), "")
-    for position, unit in enumerate(units):
-        if unit and unit != first:
-            problem = f"is not in {first}, as the rows before are"
-            raise CellError(position, problem, "Use one unit in a column.")
-    # A letter after a few numbers is a slip of the finger, as in 2O for 20.
-    if first.isalpha() and 2 * units.count(first) <= len(units):
-        raise CellError(units.index(first), "is not a number", "Correct it, or remove the row.")
-    return first

@@ -74,6 +74,11 @@ def read_moments(cells: Sequence[str], heading: str) -> list[float]:
     return [round(time - (start if dates[0] or start >= 3600 else 0), 6) for time in seconds]
 
 
+def shorter_way(seconds: float) -> float:
+    """Return the time between two clock times, which may lie on either side of midnight."""
+    return (seconds + _DAY / 2) % _DAY - _DAY / 2
+
+
 def _clock(position: int, match: re.Match[str], heading: str) -> float:
     if not match["first"]:
         return 0.0

@@ -5,6 +5,7 @@ from ..model import Model
 from .consecutive_batch import ConsecutiveBatch
 from .dead_time import DeadTime
 from .jacketed_semibatch import JacketedSemibatch
+from .lags import Integrating, Lags
 from .pmma import Pmma
 from .state_space import LinearPlant
 from .van_de_vusse import VanDeVusse
@@ -17,6 +18,8 @@ PLANTS: dict[str, type[Model]] = {
     "consecutive-batch": ConsecutiveBatch,
     "jacketed-semibatch": JacketedSemibatch,
     "dead-time": DeadTime,
+    "lags": Lags,
+    "integrating": Integrating,
     "state-space": LinearPlant,
 }
 

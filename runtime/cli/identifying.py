@@ -12,15 +12,36 @@ from .shared.common import JsonOption, print_json, say
 
 
 def identify(
-    data: Annotated[Path, typer.Argument(metavar="CSV", help="A table, or a run file.")],
+    data: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A table, a workbook or a run file.")
+    ],
     time: Annotated[str | None, typer.Option(metavar="COL", help="The time column.")] = None,
-    input: Annotated[str | None, typer.Option(metavar="COL", help="What was moved.")] = None,
+    input: Annotated[
+        list[str] | None, typer.Option(metavar="COL", help="What was moved. Repeat it for several.")
+    ] = None,
     output: Annotated[str | None, typer.Option(metavar="COL", help="What responded.")] = None,
     time_unit: Annotated[
         str | None, typer.Option(metavar="UNIT", help="By default the header's, or else s.")
     ] = None,
+    period: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Between rows, if there is no time column.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")] = None,
+    model: Annotated[
+        str, typer.Option(metavar="NAME", help="auto, dead-time, two-lag or integrating.")
+    ] = "auto",
+    input_before: Annotated[
+        list[float] | None,
+        typer.Option(metavar="V", help="The input until the first row; one for each --input."),
+    ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a rig with a robust Smith loop.")
+        Path | None, typer.Option(metavar="FILE", help="Write a rig with a robust loop.")
+    ] = None,
+    controller: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TYPE", help="Of that loop: smith or pid. By default smith, if it suits."
+        ),
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that rig.")] = False,
     report: Annotated[
@@ -30,13 +51,23 @@ def identify(
     show: OpenOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Fit a gain, a lag and a delay to a test."""
+    """Fit a model to a test, and write a rig for it."""
     from ..identification import identifying as identification
     from ..identification.report import parameter_rows
     from ..reports.page import beside, check_replaceable
 
+    if controller and not out:
+        raise InputError("chooses the loop of a rig", "Add --out FILE.", ("--controller",))
     found = identification.identify(
-        data, time=time, input=input, output=output, time_unit=time_unit
+        data,
+        time=time,
+        input=input,
+        output=output,
+        time_unit=time_unit,
+        model=model,
+        input_before=input_before,
+        period=period,
+        sheet=sheet,
     )
     fit = found.fit
     try:
@@ -45,7 +76,7 @@ def identify(
     except InputError as error:
         error.remedy = error.remedy.replace("--out", "--report")
         raise
-    to_confirm = found.write_rig(out, overwrite=overwrite) if out else []
+    to_confirm = found.write_rig(out, overwrite=overwrite, controller=controller) if out else []
     page = None
     try:
         page = found.write_report(report or beside(out or Path(data.name), ".fit.html"))
@@ -54,9 +85,11 @@ def identify(
             raise InputError(error.problem, "Choose another --report.", file=error.file) from None
         say(f"There is no report: {error.file} {error.problem}. Give a place with --report.")
     tell = say if as_json else print
-    tell(f"{found.test.input.name} -> {found.test.output.name}, from {len(fit.times)} readings:")
-    for name, *parts in parameter_rows(found.test, fit):
-        tell(f"  {name:14} {' '.join(filter(None, parts))}")
+    tell(f"{', '.join(fit.inputs)} -> {found.test.output.name}, from {len(fit.times)} readings:")
+    rows = parameter_rows(found.test, fit)
+    width = max(14, *(len(name) for name, *_ in rows))
+    for name, *parts in rows:
+        tell(f"  {name:{width}} {' '.join(filter(None, parts))}")
     for warning in found.warnings:
         tell(f"Warning: {warning}")
     if page:
@@ -66,8 +99,10 @@ def identify(
         tell("\n  ".join(["Confirm these before it runs a real plant:", *to_confirm]))
     if as_json:
         print_json(
-            {name: getattr(fit, name) for name in (*fit.tolerances, "offset", "rms")}
-            | {"tolerances": fit.tolerances, "samples": len(fit.times), "warnings": found.warnings}
+            {"model": fit.model, **fit.figures(), "offset": fit.offset, "rms": fit.rms}
+            | ({} if fit.balance is None else {"balance": fit.balance})
+            | {"inputs": {name: effect.figures() for name, effect in fit.inputs.items()}}
+            | {"samples": len(fit.times), "warnings": found.warnings}
             | {"report": page, "rig": out, "confirm": to_confirm}
         )
     if show and page:

@@ -23,6 +23,7 @@ from ..simulation.plc.server import served
 from ..simulation.script import scripted
 from ..simulation.stalls import stalling
 from ..simulation.virtual_time import simulate_designed
+from .confirmation import refuse_guesses
 
 
 def simulate(
@@ -122,6 +123,8 @@ async def run(
     given = [name for name, on in (("auto", auto), ("shadow", shadow), ("resume", resume)) if on]
     if len(given) > 1:
         raise InputError(f"does not go with --{given[0]}", "Give one of them.", (f"--{given[1]}",))
+    if not shadow:
+        refuse_guesses(rig)
     address = parse_address(url)
     seconds = None if duration is None else given_duration(duration)
     rig = stored_design(rig, design)

@@ -1,73 +1,83 @@
-"""Confidence intervals of a least-squares fit whose residuals are correlated in time.
+"""The confidence intervals of a model's gains, lags and delays."""
 
-The noise is taken as white, plus a drift with an exponential autocorrelation. One test cannot
-settle the drift's size and time, so every pair counts by its restricted likelihood, which knows
-that the fit has absorbed some of the drift (Harville 1974).
-"""
+from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded
-from scipy.optimize import brentq
-from scipy.special import softmax, stdtr
 
-from .search import Reals
-
-CONFIDENCE = 0.95
-_DRIFT_TIMES = 9
-_WHITE_SHARES = (1e-4, 1e-3, 1e-2, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 0.999)  # of the variance
+from .noise import CONFIDENCE, Scatter
+from .problem import Candidate
+from .responses import MOST_LIKENESS, Reals, Shape
 
 
-def half_widths(times: Reals, jacobian: Reals, residuals: Reals, interval: float) -> Reals:
-    """Return ± for each column of the Jacobian: infinite if the data cannot tell them apart."""
-    count, unknowns = jacobian.shape
-    sizes = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
-    basis, triangle = np.linalg.qr(jacobian / sizes)
-    if np.linalg.cond(triangle) > 1e10:
-        return np.full(unknowns, np.inf)
-    if not (scale := float(np.linalg.norm(residuals))):
-        return np.zeros(unknowns)
-    influence = np.linalg.solve(triangle, basis.T).T  # of each sample on each estimate
-    of_white = np.sum(influence**2, axis=0)
-    columns = np.c_[basis, residuals / scale]
-    gaps, freedom = np.maximum(np.diff(times), interval / 10), count - unknowns
-    likelihoods, deviations = [], []
-    for drift_time in np.geomspace(interval / 2, times[-1] - times[0], _DRIFT_TIMES):
-        precision = _precision(np.exp(-gaps / drift_time))
-        factor = cholesky_banded(precision, lower=True)
-        of_drift = np.sum(influence * cho_solve_banded((factor, True), influence), axis=0)
-        weighted = _times(precision, columns)
-        for white in _WHITE_SHARES:
-            # With the drift's precision Q, the noise's is ((1 − white) I + white Q)⁻¹ Q.
-            mixed = cholesky_banded(white * precision + [[1 - white], [0]], lower=True)
-            gram = weighted.T @ cho_solve_banded((mixed, True), columns, check_finite=False)
-            *fitted, left = np.diag(np.linalg.cholesky(gram))
-            volume = np.log(mixed[0] / factor[0]).sum() + np.log(fitted).sum()
-            likelihoods.append(-volume - freedom * np.log(left))
-            deviations.append(left * np.sqrt((white * of_white + (1 - white) * of_drift) / freedom))
-    weights = softmax(likelihoods)
-    widths = [_half_width(weights, own, freedom) for own in np.transpose(deviations)]
-    return np.asarray(scale * np.array(widths) / sizes, float)
+def jacobian(found: Candidate) -> Reals:
+    """Return the model's slopes by each shape's own figures, and then by its coefficients."""
+
+    def output(position: int, shape: Shape) -> Reals:
+        return found.problem.terms(found.with_shape(position, shape)) @ found.coefficients
+
+    slopes = [
+        (output(position, ahead) - output(position, behind)) / distance
+        for position, shape in enumerate(found.shapes)
+        for behind, ahead, distance in _neighbours(shape, found.problem.interval)
+    ]
+    return np.column_stack([*slopes, found.terms])
 
 
-def _precision(correlations: Reals) -> Reals:
-    """Return the two bands of the inverse covariance of a Markov chain with unit variance."""
-    inverse = 1 / (1 - correlations**2)
-    diagonal = np.r_[1, inverse] + np.r_[inverse - 1, 0]
-    return np.array([diagonal, np.r_[-correlations * inverse, 0]])
+def scatter_of(found: Candidate) -> Scatter:
+    return Scatter(found.problem.times, jacobian(found), found.residuals)
 
 
-def _times(bands: Reals, columns: Reals) -> Reals:
-    product: Reals = bands[0, :, None] * columns
-    product[1:] += bands[1, :-1, None] * columns[:-1]
-    product[:-1] += bands[1, :-1, None] * columns[1:]
-    return product
+def intervals(found: Candidate) -> list[dict[str, float]]:
+    """Return, for each input, ± by the parameters' names."""
+    scatter = scatter_of(found)
+    widths, first, tolerances = scatter.half_widths(), 0, []
+    gains = widths[-len(found.coefficients) :]
+    for shape, gain in zip(found.shapes, gains, strict=False):
+        own = slice(first, first := first + 1 + len(shape.lags))
+        if shape.lags[1:]:
+            delay, lag, second = _of_two_lags(shape, scatter.draws()[own])
+            more = {"time_constant_2": second}
+        else:
+            (delay, lag, *_), more = [*widths[own], 0.0], {}
+        tolerances.append({"gain": gain, "time_constant": lag, **more, "delay": delay})
+    return tolerances
 
 
-def _half_width(weights: Reals, deviations: Reals, freedom: int) -> float:
-    """Return the width that holds CONFIDENCE of a mixture of Student distributions."""
+def _neighbours(shape: Shape, interval: float) -> list[tuple[Shape, Shape, float]]:
+    """Return shapes on either side, and their distance: for the delay, and then for each lag."""
+    step = 1e-4 * (shape.size or interval)
+    earlier, later = (replace(shape, delay=shape.delay + by) for by in (-step, step))
+    pairs = [(earlier, later, 2 * step)]
+    if shape.lags[1:]:
+        mean, size, kinship = _smooth_figures(shape)
+        low, high = max(kinship - 1e-3, 1e-8), min(kinship + 1e-3, MOST_LIKENESS**2)
+        smaller, larger = (_shape_at(mean, size + by, kinship) for by in (-step, step))
+        pairs.append((smaller, larger, 2 * step))
+        pairs.append((_shape_at(mean, size, low), _shape_at(mean, size, high), high - low))
+    elif shape.lags:
+        shorter, longer = (replace(shape, lags=(shape.size + by,)) for by in (-step, step))
+        pairs.append((shorter, longer, 2 * step))
+    return pairs
 
-    def excess(log_width: float) -> float:
-        outside = 2 * stdtr(freedom, -np.exp(log_width) / deviations)
-        return float(weights @ outside) - (1 - CONFIDENCE)
 
-    return float(np.exp(brentq(excess, np.log(deviations.min()), np.log(20 * deviations.max()))))
+def _smooth_figures(shape: Shape) -> Reals:
+    """Return figures in which the response of two lags is close to linear.
+
+    In the lags themselves it is not: a short one acts as a delay, and equal ones can trade places.
+    """
+    return np.array([shape.delay + sum(shape.lags), shape.size, shape.likeness**2])
+
+
+def _shape_at(mean: float, size: float, kinship: float) -> Shape:
+    shape = Shape.of_two_lags(size, kinship**0.5, 0.0)
+    return replace(shape, delay=mean - sum(shape.lags))
+
+
+def _of_two_lags(shape: Shape, errors: Reals) -> list[float]:
+    """Return ± of the delay and the lags, from possible errors of the smooth figures."""
+    mean, size, kinship = _smooth_figures(shape)[:, None] + errors
+    angle = np.arcsin(np.sqrt(np.clip(kinship, 0, 1))) / 2
+    longer, shorter = size * np.cos(angle), size * np.sin(angle)
+    possible = np.array([np.maximum(mean - longer - shorter, 0), longer, shorter])
+    misses = np.abs(possible.T - [shape.delay, *shape.lags])
+    return [float(width) for width in np.quantile(misses, CONFIDENCE, axis=0)]
