@@ -13,6 +13,8 @@ from .alarms import Alarms
 from .formulas import Formulas
 from .recipe.setpoints import Setpoints
 
+_LEAP = 0.1  # of a reading's size, in one scan
+
 
 class Board:
     """The latest readings, setpoints, outputs and estimates, and what has been found in them."""
@@ -57,6 +59,13 @@ class Board:
             estimator = ESTIMATORS[rig.estimator.type]
             self.estimator = estimator(rig.estimator, rig.model, signals, rig.period)
             self.state, self.parameters = self.estimator.state, self.estimator.parameters
+        self._trip_limits = [
+            (index, sensor.trip_below, sensor.trip_above)
+            for index, sensor in enumerate(rig.sensors.values())
+            if math.isfinite(sensor.trip_below) or math.isfinite(sensor.trip_above)
+        ]
+        self._believed: dict[int, float] = {}  # the readings that the estimator last took
+        self._leaps: dict[int, tuple[float, float]] = {}  # from which reading, and when
         self._idle_inputs = rig.model.start_input
         self._inputs = [list(rig.model.inputs).index(a.signal) for a in rig.actuators.values()]
 
@@ -92,11 +101,23 @@ class Board:
         self.readings, self.qualities = list(readings), qualities
         if self.estimator:
             good = {i: readings[i] for i, quality in enumerate(qualities) if quality == GOOD}
+            for sensor, low, high in self._trip_limits:
+                if sensor in good and not low <= good[sensor] <= high and self._is_spike(sensor):
+                    del good[sensor]
+            self._believed.update(good)
             try:
                 self.estimator.correct(good)
             except ArithmeticError as error:
                 self.estimator_failure = str(error)
             self.estimates = self.estimator.estimates()
+
+    def _is_spike(self, sensor: int) -> bool:
+        """A leap past a trip limit counts once it has lasted. One scan of it can ruin a model."""
+        value, before = self.readings[sensor], self._believed.get(sensor, self.readings[sensor])
+        if self._leaps.get(sensor, (math.nan,))[0] != before:
+            self._leaps[sensor] = before, self.time
+        brief = self.time - self._leaps[sensor][1] <= self.rig.settings.safety.hold_for
+        return brief and abs(value - before) > _LEAP * max(abs(value), abs(before))
 
     def progress(self) -> dict[str, Any]:
         """Return how far the batch has come, as plain data that a run file can hold."""

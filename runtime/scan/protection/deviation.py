@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 # Of the error, in half of `deviation_time`: a reading that gains this much is on its way.
 _HEADWAY = 0.05
+_READINGS_A_SPIKE = 8  # in a row on one side, after which one jump is overlooked; noise has fewer
 
 
 def watches(board: "Board", loops: "list[Loop]") -> list[Watch]:
@@ -38,6 +39,7 @@ class DeviationWatch:
         self._settings = board.rig.sensors[name]
         self._sensor, self._all_loops = list(board.rig.sensors).index(name), loops
         self._loops = [loop for loop in loops if self._sensor in loop.sensors]
+        self._last, self._in_a_row = math.nan, 0
         self._restart(0.0, 0.0)
 
     def look(self) -> list[Finding] | None:
@@ -50,7 +52,13 @@ class DeviationWatch:
             error = board.setpoints.values[sensor] - reading
             side = math.copysign(1, error) if abs(error) > self._band else 0.0
             if side != self._side:
-                self._restart(board.time, side)
+                steady, self._in_a_row = self._in_a_row >= _READINGS_A_SPIKE, 0
+                if steady and self._side and abs(reading - self._last) > self._band:
+                    side = 0.0
+                else:
+                    self._restart(board.time, side)
+            elif side:
+                self._last, self._in_a_row = reading, self._in_a_row + 1
             if side and not self._cause:
                 self._add(board.time, reading, error)
         if self._trips and self._cause:

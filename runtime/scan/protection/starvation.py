@@ -1,4 +1,4 @@
-"""Notices a loop that is kept waiting by several failures, of which none is bad enough alone."""
+"""Notices loops that lose their turns: to missed scans, or to several small failures in turn."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -12,7 +12,32 @@ if TYPE_CHECKING:
 
 
 def watches(board: "Board", loops: "list[Loop]") -> list[Watch]:
-    return [Starvation(loop, board) for loop in loops]
+    # Faster than real time, a missed scan says nothing about the rig.
+    missed = [MissedScans(board)] if board.watchdog <= board.rig.watchdog else []
+    return [*missed, *(Starvation(loop, board) for loop in loops)]
+
+
+class MissedScans:
+    """Stalls and slow replies, each too short for the watchdog. Control goes on, so it alarms."""
+
+    def __init__(self, board: "Board") -> None:
+        self._board, self._late = board, 1.5 * board.rig.period
+        self._flicker = Flicker(board.watchdog, board.rig.period)
+
+    def look(self) -> list[Finding] | None:
+        board, flicker = self._board, self._flicker
+        if board.elapsed < self._late and flicker.calm:
+            return None
+        stood = flicker.often
+        if self._late <= board.elapsed < board.watchdog:
+            flicker.note(board.time - board.elapsed + board.rig.period, True)
+        flicker.note(board.time, False)
+        if flicker.often == stood:
+            return None
+        if stood:
+            return [Finding("alarm-cleared", "scan", "scans are seldom missed now")]
+        why = "the computer stalls, or the replies are too slow for the period"
+        return [Finding("alarm", "scan", f"scans were missed for {flicker.how_often}: {why}")]
 
 
 class Starvation:

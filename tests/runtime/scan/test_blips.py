@@ -100,6 +100,13 @@ def test_a_derivative_goes_on_through_blips():
     assert abs(true_t({CONTROLLER: law}, bad("T", 135, every=10)) - calm).max() < 0.1
 
 
+@pytest.mark.parametrize(("lasts", "left"), [(4, 1), (20, 0)])
+def test_a_spike_that_trips_the_plant_does_not_use_up_the_estimated_initiator(lasts, left):
+    spike = {"at": 60, "fault": "sensor-spike", "signal": "T", "size": 100, "lasts": lasts}
+    run = simulated("pmma-conventional", {EVENTS: [spike]}, duration=100)
+    assert run["estimate.C_i"][-1] / run["true.C_i"][-1] == pytest.approx(left, abs=0.01)
+
+
 def test_moves_get_through_when_every_other_write_is_lost_and_keep_their_rate():
     events = [{"at": 180, "fault": "write-dropped", "every": 2}]
     run = simulated("heater-pi", {EVENTS: events, "actuators.heater.rate": 0.5})

@@ -40,6 +40,29 @@ def test_a_reading_that_is_bad_half_the_time_or_less_does_not_trip(lasts, every,
     assert len(run.summary.alarms) == alarms and not run.summary.trips
 
 
+@pytest.mark.parametrize("fault", ["write-dropped", "write-unconfirmed", "link-lost"])
+@pytest.mark.parametrize(("lasts", "every"), [(1, 2), (3, 4), (1, 10), (4, 600)])
+def test_a_link_that_often_fails_alarms_or_trips_within_five_minutes(fault, lasts, every):
+    events = [{"at": 180, "fault": fault, "lasts": lasts, "every": every}]
+    summary = simulated("heater-pi", {EVENTS: events}, duration=480).summary
+    sources = {event.source for event in summary.alarms + summary.trips}
+    assert sources == ({"link"} if every < 10 else set()) and (summary.trips or every != 4)
+
+
+@pytest.mark.parametrize(("every", "alarms"), [(5, ["scan"]), (40, [])])
+def test_short_stalls_alarm_once_they_are_many(every, alarms):
+    events = [{"at": 10, "fault": "host-stall", "lasts": 4, "every": every}]
+    summary = simulated("heater-pi", {EVENTS: events}, duration=300).summary
+    assert [alarm.source for alarm in summary.alarms] == alarms and not summary.trips
+
+
+def test_spikes_back_to_the_setpoint_do_not_hide_a_deviation():
+    spikes = {"at": 10, "fault": "sensor-spike", "signal": "T", "size": -6, "every": 50}
+    changes = {"sensors.T.trip_deviation": 2, "sensors.T.deviation_time": 120, "setpoints.T": 15}
+    [trip] = simulated("heater-pi", changes | {EVENTS: [spikes]}, duration=200).summary.trips
+    assert trip.time == pytest.approx(120, abs=1)
+
+
 def test_two_readings_that_take_turns_to_fail_trip_their_loop():
     events = [bad("T", 2, 4), bad("T_j", 2, 4, at=182)]
     [trip] = simulated("pmma-cascade", {EVENTS: events}, duration=400).summary.trips
