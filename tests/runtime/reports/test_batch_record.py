@@ -41,11 +41,11 @@ def words(path):
 
 def test_it_opens_with_what_a_chemist_files():
     script = [(30, Command("setpoint", "T", 33)), (40, Command("mode", "none", "auto"))]
-    script += [(200, Command("safe")), (230, Command("reset"))]
+    note = "<b>cloudy</b> " + "and so on " * 45 + "to the end"
+    script += [(61, Command("note", value=note)), (200, Command("safe")), (230, Command("reset"))]
     rig = {"sensors.T.alarm_below": 22}
     path = simulated("heater-pi", rig, script, duration=300).summary.run
-    note = "<b>cloudy</b> " + "and so on " * 100 + "to the end"
-    edit(path, fact("started", STARTED), event(61, "note", "operator", note))
+    edit(path, fact("started", STARTED))
     with RunFile(path) as run:
         [cleared] = [e.time for e in run.events() if e.kind == "alarm-cleared"]
     head = words(report(path)).partition("Trends")[0]
