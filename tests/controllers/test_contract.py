@@ -12,7 +12,8 @@ every_example = pytest.mark.parametrize("example", EXAMPLES.values(), ids=EXAMPL
 
 def test_every_registered_controller_has_an_example():
     covered = {example.load().loops[example.loop].controller.type for example in EXAMPLES.values()}
-    assert covered == set(CONTROLLERS)
+    # A thermostat neither fades in nor settles, so it is tested with the switches.
+    assert covered == set(CONTROLLERS) - {"on-off"}
 
 
 @every_example
