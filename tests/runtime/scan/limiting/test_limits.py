@@ -128,7 +128,7 @@ def test_a_loop_reaches_its_setpoint_through_pulses(rig):
     overrides = {"actuators.heater.cycle": 10, "setpoints.T": 50}
     run = simulated(rig, overrides, duration=1200)
     assert set(run["heater"]) == {0, 100}
-    assert run["true.T"][-200:].mean() == pytest.approx(50, abs=0.3)
+    assert run["true.y"][-200:].mean() == pytest.approx(50, abs=0.3)
     assert not run.summary.alarms
     assert replay(run.summary.run).max_difference == 0
 
