@@ -36,6 +36,8 @@ class Procedure:
         self._flows_wait = self._flows_due = False  # for the write that restores all else
         self._entry: dict[str, Any] | None = None  # of the present step, in this run's record
         self._gap_is_open = False
+        self._pumps = [list(rig.actuators).index(s.dose.actuator) for s in self._steps if s.dose]
+        self._unseen_pumps = self._pumps[:]  # until the first scan has shown where they stand
         board.memories["procedure"] = self._progress
         earlier = board.recalled("procedure", None)
         self._enter(earlier["number"] if earlier else 1)
@@ -101,6 +103,11 @@ class Procedure:
     def move(self) -> None:
         board = self._board
         self._close_gap()
+        while self._unseen_pumps:
+            # A pump whose read-back is a little above zero is off, and must not be started by it.
+            pump = self._unseen_pumps.pop()
+            if board.actuators.written[pump] <= board.actuators.follow_within[pump]:
+                self._controls.constraints[pump].shut()
         for sensor, scatter in self._scatters.items():
             scatter.observe(board.readings[sensor] if board.qualities[sensor] == GOOD else math.nan)
         self.orders.follow_readings()
@@ -202,11 +209,8 @@ class Procedure:
         if self.step.dose and self.step.begun:
             gap = max(board.resumed.get("gap", 0.0), 0.0)
             self.step.dose.account_for_gap(gap, board.resumed.get("held_for", board.watchdog))
-        for step in self._steps:
-            if step.dose:
-                self._controls.constraints[
-                    list(board.rig.actuators).index(step.dose.actuator)
-                ].shut()
+        for pump in self._pumps:
+            self._controls.constraints[pump].shut()
         self._note("unfinished", None)
         self._tell(f"stands in {self._title} until `recipe resume`. {self.question}".strip())
 
