@@ -68,11 +68,13 @@ async def execute(
     listen: bool = True,
     shadow: bool = False,
     resume: Callable[[], Mapping[str, Any]] | None = None,
+    resumable: bool = False,
 ) -> RunSummary:
     """Run a rig over any link and clock. Raises InputError or UnreachableError before any write.
 
     `script` holds a rehearsal's commands, in the order of their times.
     `listen` opens the channel for `ctl`. `resume` gives an earlier run's progress as of now.
+    `resumable` records the progress even of a run that has no real plant.
     """
     operator = operator or Operator()
     check_free(out, overwrite)
@@ -123,7 +125,7 @@ async def execute(
             recovered=lambda: operator.send(Command("alarm", "run file")),
         )
         opened.callback(recorder.close)
-        runner = Runner(scan, link, clock, recorder, operator, resumable=in_charge)
+        runner = Runner(scan, link, clock, recorder, operator, resumable=in_charge or resumable)
         if alarm_command:
             caller = AlarmCommand(rig, alarm_command, path, partial(warn, "alarm command"))
             opened.callback(caller.close)

@@ -21,10 +21,15 @@ _AFRESH = "Start a new run, with the batch's present state in [estimator] initia
 
 
 class Resumption:
-    """Raises InputError unless `run` is an ended `run` of this rig that can be continued."""
+    """Raises InputError unless `run` is an ended `run` of this rig that can be continued.
 
-    def __init__(self, run: str | os.PathLike[str], rig: Rig, out: Out) -> None:
-        self._rig = rig
+    A soak test resumes a simulated run, after a `rehearsed_gap` of so many seconds.
+    """
+
+    def __init__(
+        self, run: str | os.PathLike[str], rig: Rig, out: Out, rehearsed_gap: float | None = None
+    ) -> None:
+        self._rig, self._rehearsed_gap = rig, rehearsed_gap
         self._file = str(run)
         if LiveRun(run).live:
             raise self._refuse("the run is still live", "Stop it first, with `ctl RUN stop`.")
@@ -49,7 +54,7 @@ class Resumption:
     def catch_up(self) -> dict[str, Any]:
         """Return the progress, with the estimates brought up to now. Raises InputError."""
         board, period = self._board, self._rig.period
-        gap = time.time() - self._wall
+        gap = time.time() - self._wall if self._rehearsed_gap is None else self._rehearsed_gap
         if board.estimator:
             longest = min(_LONGEST_GAP, _MOST_PERIODS * period)
             if gap < -period:
@@ -76,7 +81,8 @@ class Resumption:
         if earlier.name != rig.name:
             problem = f"is a run of the rig {earlier.name!r}, not of {rig.name!r}"
             raise self._refuse(problem, "Give the rig that it ran.")
-        if earlier.about.get("command") != "run" or earlier.about.get("scan", {}).get("shadow"):
+        command = "run" if self._rehearsed_gap is None else "soak"
+        if earlier.about.get("command") != command or earlier.about.get("scan", {}).get("shadow"):
             problem = "is a simulated or a shadow run, which made no batch"
             raise self._refuse(problem, "Give the file of the interrupted `run`.")
         if not isinstance(progress := earlier.about.get("progress"), dict):

@@ -24,10 +24,11 @@ from .checks.growth import Census
 from .checks.invariants import Violation
 from .checks.procedure import check_finished, is_finished
 from .excursions import ExcursionLog
-from .planning.plan import draw_plan
+from .kills import KilledBatch
+from .planning.plan import Plan, draw_plan
 from .planning.traits import is_batch
 from .planning.twins import draw_twins
-from .run import CheckedRun
+from .run import CheckedRun, with_events
 from .trends import episode_of
 
 
@@ -104,12 +105,23 @@ class _Trial:
                     check_blips(rig, summaries[0], summaries[1], twins.pushed_at, checks)
             except Violation as violation:
                 self._note(violation, run, out, twin=name)
-                if case.keep:
-                    Path(case.keep).mkdir(parents=True, exist_ok=True)
-                    for path in scratch.glob("*.sqlite"):
-                        shutil.copy(path, case.keep)
+                self._keep_twins(scratch)
                 return violation.invariant in ("quiet", "keep", "blips")
+        if case.steps and case.duration >= case.episode and not self.interrupted:
+            batch = KilledBatch(with_events(rig, Plan()), case.steps, case.seed, checks)
+            try:
+                batch.run(case.episode, scratch / f"soak-{case.seed}-kills")
+            except Violation as violation:
+                violation.time = violation.time or batch.plant.time
+                self._note(violation, run, None, twin="kills")
+                self._keep_twins(scratch)
         return True
+
+    def _keep_twins(self, scratch: Path) -> None:
+        if folder := self._case.keep:
+            Path(folder).mkdir(parents=True, exist_ok=True)
+            for path in scratch.glob("*.sqlite"):
+                shutil.copy(path, folder)
 
     async def run_episodes(self, folder: Path) -> None:
         rig, case = self._rig, self._case

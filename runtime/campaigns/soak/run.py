@@ -49,7 +49,7 @@ class CheckedRun:
         bands: Mapping[str, float],
         observe: Callable[[GuardedPlant, Readings, Sample], None] | None = None,
     ) -> None:
-        self.rig, self.plan = _with_events(rig, plan), plan
+        self.rig, self.plan = with_events(rig, plan), plan
         self.operator = SoakOperator(rig, plan, seed, self._judge)
         self.time = 0.0
         self.scans = self.in_auto = self.tripped = self.commands = self.digest = 0
@@ -155,7 +155,7 @@ class CheckedRun:
             raise Violation("record", f"of {due} scans, {counts}")
 
 
-def _with_events(rig: Rig, plan: Plan) -> Rig:
+def with_events(rig: Rig, plan: Plan) -> Rig:
     """Return the rig with the plan's events in place of its own, so that its record holds them."""
     document = deepcopy(rig.document)
     document.override("simulation.events", plan.events)

@@ -21,7 +21,7 @@ Step = Mapping[str, Any]  # as in `RunSummary.steps`, with the plant's times
 
 _ACCURACY = 0.005  # of the amount
 # These stop a dose or leave it alone. Any other fault of its pump or balance falsifies the count.
-_HARMLESS = (*OUTAGES, "sensor-coarse", "readback-biased", PARAMETER_CHANGE)
+_HARMLESS = (*OUTAGES, "sensor-spike", "sensor-coarse", "readback-biased", PARAMETER_CHANGE)
 
 
 class ProcedureChecker:
@@ -66,7 +66,9 @@ class ProcedureChecker:
 
     def _check_pump(self, name: str, flow: float, present: str) -> None:
         pump, steps = self._rig.actuators[name], self._rig.settings.procedure
-        if flow <= 1e-6 * pump.range[1] or any(name in step.targets for step in steps):
+        start = self._rig.true_model.inputs[pump.signal].start
+        found_running = self._rig.settings.simulation.initial.get(name, start) > 0
+        if flow <= 1e-6 * pump.range[1] or found_running or any(name in s.targets for s in steps):
             return
         self._checks["dose"] += 1
         doses = [step.dose for step in steps if step.name == present and step.dose]

@@ -18,6 +18,7 @@ _PUSHED_SHARE = 0.25  # of the episodes: those that hold a setpoint far out, to 
 _BURST_SHARE, _BATCH_BURST_SHARE, _SHORT_BURST_SHARE = 0.3, 0.6, 0.85
 _PROCEDURE_BURST_SHARE = 0.45  # its episode is twice as long as it takes
 _INTERRUPTED_SHARE, _SKIPPED_SHARE = 0.6, 0.08  # of a procedure's steps, and of those
+_BUMPED_SHARE = 0.3  # of the doses that a balance counts
 _OVERLAPPING_SHARE = 1 / 3  # of the faults: those that are placed inside another
 _MEDDLING_SHARE = 0.5  # of the operator's actions: those that are placed inside a fault
 
@@ -78,8 +79,11 @@ def draw_plan(
     `steps` holds the seconds that each step of a procedure takes without faults.
     """
     drawer = _Drawer(rig, seed)
+    begins = 0.0
     for name, seconds in (steps or {}).items():
         drawer.interrupt(name, seconds)
+        drawer.bump(name, begins, begins + seconds, duration)
+        begins += seconds
     for index in range(math.ceil(duration / episode - 1e-9)):
         start = index * episode
         if start + episode <= duration * (1 + 1e-9):
@@ -119,6 +123,17 @@ class _Drawer:
                 (until, Command("recipe", value="resume")),
             ]
         self.plan.by_step[step] = script
+
+    def bump(self, name: str, start: float, end: float, duration: float) -> None:
+        """Shift a step's balance for good, about when it counts."""
+        draw, steps = self._random, self._rig.settings.procedure
+        for dose in (step.dose for step in steps if step.name == name and step.dose):
+            at, balance = draw.uniform(start, end), dose.counted_by or ""
+            if balance in self._rig.settings.measured and draw.random() < _BUMPED_SHARE:
+                size = dose.amount * self._faults.spread(0.05, 1) * draw.choice((-1, 1))
+                event = {"at": at, "fault": "sensor-spike", "signal": balance, "size": size}
+                events = [event | {"lasts": duration}]
+                self.plan.faults.append(Drawn("sensor-spike", balance, at, at + duration, events))
 
     def episode(self, start: float, length: float, faults: int) -> None:
         share = _BATCH_BURST_SHARE if is_batch(self._rig) else _BURST_SHARE
