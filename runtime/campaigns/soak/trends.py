@@ -23,6 +23,8 @@ def episode_of(rig: Rig, run: RunFile, start: float, end: float) -> dict[str, An
     group = group_size(math.ceil((end - start) / rig.period), _MOST_POINTS)
     parts: dict[str, list[Series]] = {name: [] for name in columns}
     for chunk in _chunks(run, ["time", *parts]):
+        if chunk[0, 0] > end:
+            break
         times, *others = chunk[(start <= chunk[:, 0]) & (chunk[:, 0] <= end)].T
         for name, values in zip(parts, others, strict=True) if times.size else ():
             parts[name].append(thinned(times - start, values, group))
