@@ -4,6 +4,7 @@ import math
 import struct
 import sys
 from dataclasses import dataclass, replace
+from typing import Self
 
 _FLOAT32_MAX = 3.4028234663852886e38
 _ROUNDING = 1e-6  # of a step: 100 / 0.1 is a whole number, whatever binary arithmetic says
@@ -27,7 +28,7 @@ class RawFormat:
     highest: float
 
     @classmethod
-    def of(cls, type: str, scale: float = 1.0, offset: float = 0.0) -> "RawFormat":
+    def of(cls, type: str, scale: float = 1.0, offset: float = 0.0) -> Self:
         return cls(type, scale, offset, not type.startswith("float"), *RAW_RANGES[type])
 
     def value(self, raw: float) -> float:
@@ -70,6 +71,44 @@ class RawFormat:
         if first >= last:
             raise ValueError(f"steps of {self.scale:g} are too coarse for {low:g} to {high:g}")
         return replace(self, lowest=first, highest=last)
+
+
+@dataclass(frozen=True, slots=True)
+class Toggle(RawFormat):
+    """A counter in one bit."""
+
+    def raw(self, value: float) -> float:
+        return round(value) % 2
+
+
+@dataclass(frozen=True, slots=True)
+class Printed(RawFormat):
+    """A number that travels as text, with so many decimals or else significant digits."""
+
+    digits: int = 0
+    decimals: bool = True
+
+    def raw(self, value: float) -> float:
+        raw = RawFormat.raw(self, value)
+        return round(raw, self.digits) if self.decimals else float(f"{raw:.{self.digits}g}")
+
+    def step(self, ends: tuple[float, float]) -> float:
+        largest = max(abs(end - self.offset) for end in ends) / abs(self.scale)
+        return abs(self.scale) * self._unit(largest)
+
+    def within(self, low: float, high: float) -> RawFormat:
+        first, last = sorted((end - self.offset) / self.scale for end in (low, high))
+        first = math.ceil(first / self._unit(first) - _ROUNDING) * self._unit(first)
+        last = math.floor(last / self._unit(last) + _ROUNDING) * self._unit(last)
+        if first >= last:
+            raise ValueError(f"the send has too few digits for {low:g} to {high:g}")
+        return replace(self, lowest=first, highest=last)
+
+    def _unit(self, raw: float) -> float:
+        """Return what the last digit of this number is worth."""
+        if self.decimals or not raw:
+            return 10.0**-self.digits
+        return 10.0 ** (math.floor(math.log10(abs(raw))) + 1 - max(self.digits, 1))
 
 
 def _float32_below(number: float) -> float:

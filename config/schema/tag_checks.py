@@ -1,55 +1,90 @@
-"""Checks a rig's tags against its sensors and actuators. Each raises InputError."""
+"""Checks a device's tags against the rig's sensors and actuators. Each raises InputError."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 
-from ..errors import InputError, under, unknown
-from .raw_numbers import RawFormat
+from ..errors import InputError, Key, under, unknown
+from .raw_numbers import Printed, RawFormat, Toggle
 from .rig import RigSettings
 from .tags import (
-    ALARM,
     HEARTBEAT,
     READBACK,
     STATUS_TAGS,
+    WRITTEN_TAGS,
+    DeviceSettings,
     ModbusTag,
     Tag,
+    TextTag,
     flattened,
-    parse_node,
-    tag_key,
 )
 
 
 def check_tags(settings: RigSettings, watchdog: float) -> None:
-    modbus, opcua = settings.modbus, settings.opcua
-    for protocol, table in (("modbus", modbus), ("opcua", opcua)):
-        if table.timeout and table.timeout >= watchdog:
-            problem = f"{table.timeout:g} s is not shorter than the watchdog, {watchdog:g} s"
-            raise InputError(problem, "Shorten it.", (protocol, "timeout"))
-        if table.tags:
-            with under(protocol, "tags"):
-                _check_names(settings, table.tags)
-    registers = flattened(modbus.tags)
-    for name, tag in registers.items():
-        with under(*tag_key("modbus", name)):
-            if is_written(settings, name) and not _is_writable(tag):
-                what = "one bit of a register" if tag.table == "holding" else f"{tag.table!r}"
-                raise InputError(f"{what} cannot be written", "Use a holding register or a coil.")
-            fitted(settings, name, RawFormat.of(tag.type, tag.scale, tag.offset))
-    _check_apart("modbus", {n: _bits(tag, modbus.device) for n, tag in registers.items()})
-    _check_apart("opcua", {n: [parse_node(t.node)] for n, t in flattened(opcua.tags).items()})
+    for device in (settings.modbus, settings.opcua):
+        if device.tags:
+            with under(device.protocol, "tags"):
+                _check_names(settings, device.tags)
+        check_device(settings, device, (device.protocol,), watchdog)
+
+
+def check_device(settings: RigSettings, device: DeviceSettings, key: Key, watchdog: float) -> None:
+    for name in ("timeout", "pause"):
+        if (seconds := getattr(device, name) or 0) >= watchdog:
+            problem = f"{seconds:g} s is not shorter than the watchdog, {watchdog:g} s"
+            raise InputError(problem, "Shorten it.", (*key, name))
+    tags, owners = flattened(device.tags), dict[Hashable, str]()
+    for name, tag in tags.items():
+        if tag is tags.get(name.removesuffix(READBACK)) and name.endswith(READBACK):
+            continue  # a text tag whose `ask` is its read-back
+        with under(*key, "tags", *name.split(".")):
+            (_check_written if is_written(settings, name) else _check_read)(name, tag)
+            if isinstance(tag, ModbusTag | TextTag):
+                fitted(settings, name, stored_as(name, tag), tag.invert)
+            _check_apart(name, device.occupied(tag, is_written(settings, name)), owners)
 
 
 def is_written(settings: RigSettings, name: str) -> bool:
-    return name in settings.actuators or name in (HEARTBEAT, ALARM)
+    return name in settings.actuators or (name in WRITTEN_TAGS and name not in settings.sensors)
 
 
-def fitted(settings: RigSettings, name: str, stored: RawFormat) -> RawFormat:
+def stored_as(name: str, tag: ModbusTag | TextTag) -> RawFormat:
+    """An OPC UA node's type is known only to its server."""
+    if name == HEARTBEAT and (tag.type == "bit" if isinstance(tag, ModbusTag) else tag.on):
+        return Toggle.of("bit")
+    if isinstance(tag, ModbusTag):
+        return RawFormat.of(tag.type, tag.scale, tag.offset)
+    if tag.on or tag.invert:
+        return RawFormat.of("bit", tag.scale, tag.offset)
+    if (template := tag.template) and template.format is not None:
+        digits, decimals = template.digits
+        printed = Printed.of("float64", tag.scale, tag.offset)
+        return replace(printed, digits=digits, decimals=decimals)
+    return RawFormat.of("float64", tag.scale, tag.offset)
+
+
+def mapped(settings: RigSettings, name: str, stored: RawFormat, invert: bool) -> RawFormat:
+    """Return the format with what a bit means for this tag. Raises InputError."""
+    if stored.type != "bit":
+        if invert:
+            raise InputError("only a bit can be inverted", "Remove `invert`, or negate `scale`.")
+        return stored
+    if name == HEARTBEAT:
+        return stored
+    off, on = stored.value(0), stored.value(1)
+    if (actuator := settings.actuators.get(name.removesuffix(READBACK))) and (off, on) == (0, 1):
+        off, on = actuator.range
+    return RawFormat.of("bit", off - on, on) if invert else RawFormat.of("bit", on - off, off)
+
+
+def fitted(settings: RigSettings, name: str, stored: RawFormat, invert: bool = False) -> RawFormat:
     """Return the format, kept to what may be written to the tag. Raises InputError."""
     remedy = "Choose a wider type, or another scale or offset."
+    stored = mapped(settings, name, stored, invert)
     try:
         if name in settings.actuators:
             return stored.within(*settings.actuators[name].range)
-        if name == HEARTBEAT:
+        if name == HEARTBEAT and not isinstance(stored, Toggle):
             remedy = "The heartbeat is a counter: give it 16 bits or more."
             return stored.within(0, 32767)
     except ValueError as error:
@@ -78,25 +113,33 @@ def _check_names(settings: RigSettings, tags: Mapping[str, Tag]) -> None:
             raise InputError("this tag is missing", "Map every sensor and actuator.", (name,))
 
 
-def _is_writable(tag: ModbusTag) -> bool:
-    return tag.table in ("coil", "holding") and tag.bit is None
+def _check_written(name: str, tag: Tag) -> None:
+    if isinstance(tag, ModbusTag) and not (tag.table in ("coil", "holding") and tag.bit is None):
+        what = "one bit of a register" if tag.table == "holding" else f"{tag.table!r}"
+        raise InputError(f"{what} cannot be written", "Use a holding register or a coil.")
+    if isinstance(tag, TextTag):
+        if not tag.writable:
+            raise InputError("nothing sets this output", "Add `send`, or `on` and `off`.")
+        if tag.template and tag.template.format is None and name != HEARTBEAT:
+            raise InputError("the number is missing", "Write it as {value:.1f}.", ("send",))
+    if name == HEARTBEAT and tag.write != "always":
+        raise InputError("every scan writes the heartbeat", "Remove this key.", ("write",))
+    if name in WRITTEN_TAGS and tag.deadband:
+        raise InputError("this tag has no deadband", "Remove this key.", ("deadband",))
 
 
-def _bits(tag: ModbusTag, device: int) -> list[Hashable]:
-    return [
-        (device if tag.device is None else tag.device, tag.table, address, bit)
-        for address in range(tag.address, tag.address + tag.size)
-        for bit in (range(16) if tag.bit is None else [tag.bit])
-    ]
+def _check_read(name: str, tag: Tag) -> None:
+    for key in ("send", "on", "write", "read_address", "write_function"):
+        if key in tag.model_fields_set:
+            raise InputError(f"{name} is only read", "Remove this key.", (key,))
+    if not tag.readable:
+        remedy = "Add `ask`." if isinstance(tag, TextTag) else "Remove `read`."
+        raise InputError(f"{name} has to be read", remedy)
 
 
-def _check_apart(protocol: str, places: Mapping[str, Iterable[Hashable]]) -> None:
-    """Only an actuator and its own read-back may share a place."""
-    owners: dict[Hashable, str] = {}
-    for name, occupied in places.items():
-        for place in occupied:
-            owner = owners.setdefault(place, name)
-            if owner != name and (name != owner + READBACK or places[owner] != occupied):
-                remedy = "Give each tag a place of its own."
-                remedy += " A 32-bit value takes two registers." * (protocol == "modbus")
-                raise InputError(f"it overlaps the tag {owner!r}", remedy, tag_key(protocol, name))
+def _check_apart(name: str, occupied: Sequence[Hashable], owners: dict[Hashable, str]) -> None:
+    """Only an actuator and its own read-back may share a place, and then the whole of it."""
+    found = {owners.setdefault(place, name) for place in occupied}
+    if found != {name.removesuffix(READBACK)} and (others := sorted(found - {name})):
+        remedy = "Give each tag a place of its own. A 32-bit Modbus value takes two registers."
+        raise InputError(f"it overlaps the tag {others[0]!r}", remedy)

@@ -13,16 +13,16 @@ from ..rig.rig import Rig
 from ..signals import GOOD, UNREADABLE, Readings
 from .core import tag_map
 from .core.address import Address
-from .core.connection import Connection, DeadlineError
+from .core.connection import Connection
 from .core.contract import LinkError, UnreachableError
-from .core.transport import Names, Transport
+from .core.transport import DeadlineError, Names, Wiring
+from .registry import new_transport
 
 _SHARE_OF_SCAN = 0.45  # for the read, and again for the write
 # Wall seconds:
 _PATIENCE = 5.0  # for a connection, and for the first read
 _SIMULATED_PATIENCE = 60.0  # for anything in `hil`, where only a busy host can cause a delay
 _LAST_CHANCE = 3.0  # for the closing write
-_LONGEST_SILENCE = 1.0  # that a serial line must keep after a failure
 _log = logging.getLogger("reactorloop")
 
 
@@ -59,11 +59,14 @@ class PlcLink:
         self._patience = max(_PATIENCE, self.deadline)
         if simulated:
             self.deadline = self._patience = _SIMULATED_PATIENCE
-        self.transport = self._new_transport(simulated)
+        tags = tag_map.tags_of(rig, protocol, self._virtual)
+        device = getattr(rig.settings, protocol)
+        wiring = Wiring(rig, address, device, tags, (protocol,), not shadow, simulated)
+        self.transport = new_transport(wiring, {})
         self.connection = Connection(
             self.transport,
             self._identify,
-            first_patience=1.0 + _LONGEST_SILENCE * bool(address.serial),
+            first_patience=1.0,
             patience=self._patience,
             longest_pause=min(max(hold_for / 5, 0.1), 1.0),
         )
@@ -152,7 +155,7 @@ class PlcLink:
     ) -> None:
         if self.connection.is_up:
             self._starved_writes = 0
-        send = partial(self._send, (*outputs, alarm), heartbeat)
+        send = partial(self._send, (*outputs, alarm), heartbeat, closing)
         deadline = max(self.deadline, _LAST_CHANCE / 3) if closing else self.deadline
         until = time.perf_counter() + _LAST_CHANCE
         while True:
@@ -167,11 +170,16 @@ class PlcLink:
     async def close(self) -> None:
         await self.connection.close()
 
-    async def _send(self, values: Sequence[float], heartbeat: int | None) -> None:
-        formats, names = self.transport.formats, self._outputs
-        await self.transport.write(names, [formats[n].raw(values[i]) for i, n in enumerate(names)])
-        if heartbeat is not None and HEARTBEAT in formats:
-            await self.transport.write((HEARTBEAT,), [formats[HEARTBEAT].raw(heartbeat)])
+    async def _send(self, values: Sequence[float], heartbeat: int | None, closing: bool) -> None:
+        await self._put(self._outputs, values, closing)
+        if heartbeat is not None and HEARTBEAT in self.transport.formats:
+            await self._put((HEARTBEAT,), [heartbeat], closing=False)
+
+    async def _put(self, names: Names, values: Sequence[float], closing: bool) -> None:
+        raws = [self.transport.formats[name].raw(values[i]) for i, name in enumerate(names)]
+        for name, doubt in (await self.transport.write(names, raws, closing)).items():
+            if doubt.kind == "refused" or closing:
+                raise LinkError(f"writing {name}: {doubt.reason}")
 
     async def _identify(self) -> None:
         """Make sure that the default map is used on no PLC but the one that serves it."""
@@ -187,23 +195,6 @@ class PlcLink:
             problem = f"the virtual PLC at {self._address} serves another rig's map"
             remedy = "Give `plc` and this command the same rig."
             raise InputError(problem, remedy, (protocol, "tags"))
-
-    def _new_transport(self, simulated: bool) -> Transport:
-        """Each protocol's library takes long to import, so only the one in use is."""
-        rig, address = self._rig, self._address
-        if address.protocol == "modbus":
-            from .modbus.client import ModbusTransport
-
-            silence = min(max(self.deadline, rig.settings.safety.hold_for / 4), _LONGEST_SILENCE)
-            tags = tag_map.modbus_tags(rig, self._virtual)
-            return ModbusTransport(address, rig.settings, tags, silence)
-        from .opcua.client import OpcuaTransport
-        from .opcua.security import security_of
-        from .opcua.session import Session
-
-        session = Session(address, None if simulated else security_of(rig), 2 * self._patience)
-        nodes = tag_map.opcua_tags(rig, self._virtual)
-        return OpcuaTransport(session, rig.settings, nodes, writes=not self._shadow)
 
 
 def _readback(value: float | None) -> float:

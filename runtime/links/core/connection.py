@@ -1,24 +1,18 @@
-"""Keeps a transport connected, and gives each exchange a deadline."""
+"""Keeps a transport connected."""
 
 import asyncio
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from functools import partial
 from typing import TypeVar
 
 from ....config.errors import InputError
-from ...host.timers import Timer
 from .contract import LinkError
-from .transport import Transport, reason
+from .transport import DeadlineError, Transport, reason
 
 _FIRST_PAUSE = 0.05  # seconds between attempts; it doubles
 
 Result = TypeVar("Result")
-
-
-class DeadlineError(LinkError):
-    """The PLC did not answer in time, and the connection has been dropped."""
 
 
 class Connection:
@@ -45,8 +39,6 @@ class Connection:
         self._failure = "connection lost"
         self._greeted = False
         self._keeper: asyncio.Task[None] | None = None
-        self._timer: Timer
-        self._expired = False
 
     @property
     def is_up(self) -> bool:
@@ -65,21 +57,18 @@ class Connection:
             raise LinkError(self._failure)
         task = asyncio.current_task()
         assert task
-        cancellations, self._expired = task.cancelling(), False
-        self._timer = Timer(seconds, partial(self._expire, seconds))
+        cancellations, self._transport.timeout = task.cancelling(), seconds
         try:
             try:
                 result = await requests()
             finally:
-                self._timer.cancel()
                 # Python 3.11 swallows a cancellation that coincides with a reply.
                 if task.cancelling() > cancellations:
                     self._transport.abort()
                     raise asyncio.CancelledError
         except LinkError as error:
-            cause = DeadlineError(f"no reply within {seconds:.3g} s") if self._expired else error
-            self._failure = str(cause)
-            raise cause from None
+            self._failure = str(error)
+            raise
         self._pause, self._failure = 0.0, "connection lost"
         return result
 
@@ -94,19 +83,11 @@ class Connection:
         finally:
             self._transport.abort()
 
-    def _expire(self, seconds: float, late: float) -> None:
-        if seconds and late > seconds / 4:
-            # It was this host that stalled, so the PLC gets its time once more.
-            self._timer = Timer(seconds, partial(self._expire, 0.0))
-        else:
-            self._expired = True
-            self._transport.abort()
-
     async def _attempt(self, seconds: float) -> None:
         self._greeted = False
         attempt = asyncio.create_task(self._connect_and_greet(), name="connect")
         try:
-            if not (await asyncio.wait([attempt], timeout=seconds))[0]:
+            if not (await asyncio.wait([attempt], timeout=seconds + self._transport.settling))[0]:
                 raise DeadlineError(f"no reply within {seconds:.3g} s")
             attempt.result()
             self._greeted = True

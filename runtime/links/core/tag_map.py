@@ -67,7 +67,7 @@ def cautions(rig: Rig, protocol: Protocol) -> list[str]:
         )
     if protocol == "modbus" and rig.settings.modbus.write_function == 6:
         registers = modbus_tags(rig, virtual=False)
-        if wide := ", ".join(name for name in rig.actuators if registers[name].size == 2):
+        if wide := ", ".join(name for name in rig.actuators if registers[name].size > 1):
             found.append(f"function 6 writes {wide} in two halves, and the PLC may act on one.")
     return found
 
@@ -83,16 +83,7 @@ def fingerprint(rig: Rig, protocol: Protocol) -> int:
 
 def place(tag: ModbusTag | OpcuaTag) -> str:
     """Say where a tag is, and how it is stored."""
-    if isinstance(tag, OpcuaTag):
-        parts = [tag.node]
-    else:
-        parts = [f"device {tag.device}", f"{tag.table} {tag.address}"]
-        if tag.bit is not None:
-            parts.append(f"bit {tag.bit}")
-        elif tag.in_registers:
-            parts.append(tag.type + f" {tag.order}" * (tag.size == 2 or tag.order != "ABCD"))
-    parts += [f"scale {tag.scale:g}"] * (tag.scale != 1)
-    return ", ".join(parts + [f"offset {tag.offset:g}"] * (tag.offset != 0))
+    return tag.place()
 
 
 def describe_map(rig: Rig, protocol: Protocol) -> str:

@@ -2,233 +2,165 @@
 
 import asyncio
 import math
-import time
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, ModbusBaseClient
-from pymodbus.exceptions import ModbusException
-from pymodbus.pdu import ModbusPDU
-from pymodbus.pdu import bit_message as bits
-from pymodbus.pdu import register_message as words
-
-from ....config.schema.raw_numbers import RawFormat
-from ....config.schema.rig import RigSettings
-from ....config.schema.tag_checks import fitted
-from ....config.schema.tags import ModbusTag
-from ...host.serial_polling import poll_safely
-from ...host.timers import sleep_at_least
-from ..core.address import Address
+from ....config.errors import InputError
+from ....config.schema.tag_checks import fitted, stored_as
+from ....config.schema.tags import ModbusSettings, ModbusTag
 from ..core.contract import LinkError
-from ..core.transport import Names, Raw, cut, reason, silence
+from ..core.dialogue import Dialogue
+from ..core.line import Lines
+from ..core.polling import Found, PollingTransport
+from ..core.transport import Doubt, Names, Wiring, silence
+from . import messages
+from .framing import EXCEPTION, FRAMINGS, Rtu, Tcp
+from .messages import RefusedError
 from .registers import Block, blocks
 
 silence("pymodbus")
 
-_NO_TIMEOUT = 86400.0  # deadlines are kept by the caller
 _MOST_BITS, _MOST_WRITTEN_REGISTERS = 1968, 123
-_READS: dict[str, Callable[..., ModbusPDU]] = {
-    "coil": bits.ReadCoilsRequest,
-    "discrete": bits.ReadDiscreteInputsRequest,
-    "input": words.ReadInputRegistersRequest,
-    "holding": words.ReadHoldingRegistersRequest,
-}
-_EXCEPTIONS = {
-    1: "illegal function",
-    2: "illegal address",
-    3: "illegal value",
-    4: "device failure",
-    6: "device busy",
-    10: "no path through the gateway",
-    11: "no device with this id answers",
-}
-_WRONG_REQUEST = (1, 2, 3)
+_BUSY_PAUSES = (0.002, 0.01, 0.02, 0.05)  # seconds, before each further attempt
+_SHORTEST_FRAME = 5  # bytes
 
 
-class ModbusTransport:
-    """After a failure on a serial line, nothing is sent until it has been quiet for `silence`."""
+class ModbusTransport(PollingTransport[Block, Block]):
+    """A request that the device has refused was not carried out, so it can be put another way."""
 
-    def __init__(
-        self,
-        address: Address,
-        settings: RigSettings,
-        tags: Mapping[str, ModbusTag],
-        silence: float,
-    ) -> None:
-        self.formats = {
-            name: fitted(settings, name, RawFormat.of(tag.type, tag.scale, tag.offset))
-            for name, tag in tags.items()
+    def __init__(self, wiring: Wiring, lines: Lines) -> None:
+        assert isinstance(wiring.device, ModbusSettings)
+        device = self._device = wiring.device
+        self._framing = FRAMINGS[wiring.address.scheme]()
+        self._numbered = isinstance(self._framing, Tcp)
+        spaced = isinstance(self._framing, Rtu)
+        super().__init__(wiring, Dialogue(wiring, lines, self._numbered, spaced))
+        self._written: dict[str, ModbusTag] = {
+            name: tag.model_copy(update={"device": device.unit_of(tag)})
+            for name, tag in wiring.tags.items()
         }
-        self.ended = asyncio.Event()
-        self.ended.set()
-        self._address, self._settings, self._tags = address, settings.modbus, tags
-        self._client: ModbusBaseClient | None = None
-        self._reads: dict[Names, list[Block]] = {}
-        self._writes: dict[Names, list[Block]] = {}
-        # Frames on a serial line are 3.5 characters of 11 bits apart.
-        self._gap = max(38.5 / address.serial.baud, 0.00175) if address.serial else 0.0
-        self._silence = silence
-        self._heard_at = -math.inf
-
-    async def connect(self) -> None:
-        client = self._client = self._new_client()
-        receive = client.ctx.data_received
-
-        def guarded(data: bytes) -> None:
-            self._heard_at = time.perf_counter()
-            try:
-                receive(data)
-            except Exception:  # pymodbus lets these escape into the event loop
-                self._drop(client, "the reply is not Modbus")
-
-        client.ctx.data_received = guarded  # type: ignore[method-assign]
-        client.ctx.trace_connect = lambda up: None if up else self._drop(client, "connection lost")
-        try:
-            # `client.connect` would hide the reason for a failure.
-            client.ctx.transport, _ = await client.ctx.call_create()
-        except Exception as error:  # a serial driver raises errors of its own
-            raise LinkError(reason(error)) from None
-        poll_safely(client.ctx.transport)
-        # A serial reply does not say which request it answers, so a late one must pass first.
-        while self._gap and (wait := self._heard_at + self._silence - time.perf_counter()) > 0:  # noqa: ASYNC110
-            await asyncio.sleep(wait)
-        if self._client is not client:
-            raise LinkError("connection lost")
-        self.ended.clear()
+        self._read_at = {
+            name: tag.model_copy(update={"address": tag.read_at})
+            for name, tag in self._written.items()
+        }
+        self.formats = {
+            name: fitted(wiring.rig.settings, name, stored_as(name, tag), tag.invert)
+            for name, tag in wiring.tags.items()
+        }
+        self._singly = {name for name, tag in self._written.items() if device.writes_singly(tag)}
+        self._refusals: dict[str, int] = {}  # the last code, by tag
+        for name, tag in self._written.items():
+            if tag.device == 0 and not self._numbered:
+                place = ("tags", *name.split(".")) if device.device else ()
+                problem = (
+                    "on a serial line 0 is the broadcast id: all devices obey, and none answers"
+                )
+                remedy = "Give the device's own id, from 1 to 247."
+                raise InputError(problem, remedy, (*wiring.key, *place, "device"))
 
     async def faulty_tags(self, names: Names) -> dict[str, str]:
-        faults = {}
-        for name in (await self.read(names))[1]:
-            reply = await self._fetch(blocks(self._tags, [name], 2, 1)[0])
-            if reply.isError() and reply.exception_code not in _WRONG_REQUEST:
-                raise LinkError(f"{name}: {_refusal(reply)}")
-            if reply.isError():
-                faults[name] = _refusal(reply)
-        if not faults and (refused := (await self.read(names))[1]):
+        faults = await super().faulty_tags(names)
+        names = self._readable(tuple(name for name in names if name not in faults))
+        self._refusals.clear()
+        bad = (await self.read(names))[1]
+        for name, problem in bad.items():
+            if self._refusals.get(name) not in messages.WRONG_REQUEST:
+                raise LinkError(f"{name}: {problem}")
+        if self._refusals and not bad:
             problem = "it can be read alone, but not in a run as long as registers_per_request"
-            return dict.fromkeys(refused, problem)
-        return faults
+            merged = [n for n, code in self._refusals.items() if code in messages.WRONG_REQUEST]
+            bad = dict.fromkeys(merged, problem)
+        return faults | bad
 
-    async def read(self, names: Names) -> Raw:
-        if (plan := self._reads.get(names)) is None:
-            most = self._settings.registers_per_request
-            plan = self._reads[names] = blocks(self._tags, names, most, _MOST_BITS)
-        raws = [math.nan] * len(names)
-        bad: dict[str, str] = {}
-        for block in plan:
-            reply = await self._fetch(block)
-            if reply.isError():
-                bad |= {names[position]: _refusal(reply) for position, _, _ in block.tags}
-                continue
-            data = reply.registers or reply.bits
-            for position, part, codec in block.tags:
-                raws[position] = codec.decode(data[part])
-        return raws, bad
+    def _plan_reads(self, names: Names) -> list[Block]:
+        return blocks(self._read_at, names, self._device.registers_per_request, _MOST_BITS)
 
-    async def write(self, names: Names, raws: Sequence[float]) -> None:
-        if (plan := self._writes.get(names)) is None:
-            most = min(self._settings.registers_per_request, _MOST_WRITTEN_REGISTERS)
-            sizes = (1, 1) if self._settings.write_function == 6 else (most, _MOST_BITS)
-            plan = self._writes[names] = blocks(self._tags, names, *sizes)
-        refused = ""
-        for block in plan:
-            data = [word for at, _, codec in block.tags for word in codec.encode(raws[at])]
-            try:
-                for request in self._requests_to_write(block, data):
-                    reply = await self._ask(request)
-                    if reply.isError():
-                        tags = ", ".join(names[position] for position, _, _ in block.tags)
-                        refused = refused or f"writing {tags}: {_refusal(reply)}"
-                        break
-                    if reply.address != request.address:
-                        raise self._distrust("the reply belongs to another write")
-            except LinkError:
-                # A dead device goes last, so that the others still get their safe values.
-                plan.sort(key=lambda other, dead=block.device: other.device == dead)  # type: ignore[misc]
-                raise
-        if refused:
-            raise LinkError(refused)
+    def _plan_writes(self, names: Names) -> list[Block]:
+        most = min(self._device.registers_per_request, _MOST_WRITTEN_REGISTERS)
+        plan = blocks(self._written, [n for n in names if n in self._singly], 1, 1)
+        plan += blocks(self._written, [n for n in names if n not in self._singly], most, _MOST_BITS)
+        return sorted(plan, key=lambda block: (block.device, block.table, block.address))
 
-    def abort(self) -> None:
-        if self._client:
-            self._drop(self._client, "connection dropped")
+    def _could_be_confused(self, plan: Sequence[Block]) -> bool:
+        if self._numbered:
+            return False
+        shapes = {
+            (b.device, b.table, b.count if b.in_registers else (b.count + 7) // 8) for b in plan
+        }
+        return len(shapes) < len(plan)
 
-    async def close(self) -> None:
-        if self._client:
-            self._client.close()
+    def _holds_reply(self, strays: bytearray) -> bool:
+        return len(strays.strip(b"\0")) >= _SHORTEST_FRAME
 
-    def _new_client(self) -> ModbusBaseClient:
-        host, line = self._address.host, self._address.serial
-        if line is None:
-            # None saves a timer for each request; on a serial line pymodbus needs a number.
-            no_timeout: Any = None
-            return AsyncModbusTcpClient(
-                host, port=self._address.port, timeout=no_timeout, retries=0, reconnect_delay=0
-            )
-        return AsyncModbusSerialClient(
-            host,
-            baudrate=line.baud,
-            parity=line.parity,
-            stopbits=line.stopbits,
-            handle_local_echo=line.echo,
-            timeout=_NO_TIMEOUT,
-            retries=0,
-            reconnect_delay=0,
-        )
-
-    def _requests_to_write(self, block: Block, data: list[int]) -> list[ModbusPDU]:
-        single, device, address = self._settings.write_function == 6, block.device, block.address
-        if block.table == "coil":
-            kind = bits.WriteSingleCoilRequest if single else bits.WriteMultipleCoilsRequest
-            return [kind(dev_id=device, address=address, bits=[bool(bit) for bit in data])]
-        if not single:
-            return [words.WriteMultipleRegistersRequest(device, address=address, registers=data)]
-        return [
-            words.WriteSingleRegisterRequest(device, address=address + index, registers=[word])
-            for index, word in enumerate(data)
-        ]
-
-    async def _fetch(self, block: Block) -> ModbusPDU:
-        request = _READS[block.table](block.device, address=block.address, count=block.count)
-        reply = await self._ask(request)
-        if block.table in ("input", "holding"):
-            fits = len(reply.registers) == block.count
-        else:
-            fits = block.count <= len(reply.bits) < block.count + 8
-        if not (fits or reply.isError()):
-            raise self._distrust("the reply has the wrong length")
-        return reply
-
-    async def _ask(self, request: ModbusPDU) -> ModbusPDU:
-        if self._gap:
-            await sleep_at_least(self._gap)
-        if self._client is None:
-            raise LinkError("connection lost")
+    async def _fetch(self, request: Block, found: Found) -> None:
         try:
-            reply: ModbusPDU = await self._client.execute(False, request)
-        except (ModbusException, OSError) as error:
-            raise self._distrust(reason(error)) from None
-        return reply
-
-    def _distrust(self, why: str) -> LinkError:
-        self.abort()
-        return LinkError(why)
-
-    def _drop(self, client: ModbusBaseClient, why: str) -> None:
-        if client is not self._client:
+            reply = await self._ask(request, messages.read_request(request))
+        except RefusedError as refusal:
+            self._refusals |= dict.fromkeys(request.names, refusal.code)
+            found |= dict.fromkeys(request.names, str(refusal))
+            if _may_be_one_tag(request, refusal):
+                for name in request.names:
+                    await self._fetch(self._asks((name,))[0], found)
             return
-        self._client = None
-        self._heard_at = time.perf_counter()
-        self.ended.set()
-        if not self._address.serial:
-            cut(client.ctx.transport)
-        client.close()
-        # pymodbus would leave a request waiting for its timeout.
-        if not (waiting := client.ctx.response_future).done():
-            waiting.set_exception(LinkError(why))
-            waiting.exception()  # there may be no request to retrieve it
+        data = messages.read_data(request, reply)
+        for position, part, codec in request.tags:
+            found[request.names[position]] = codec.decode(data[part])
+
+    async def _put(self, request: Block, raws: dict[str, float], doubts: dict[str, Doubt]) -> None:
+        names = request.names
+        data = [word for at, _, codec in request.tags for word in codec.encode(raws[names[at]])]
+        try:
+            taken = await self._write_block(request, data)
+        except RefusedError as refusal:
+            doubts |= dict.fromkeys(names, Doubt("refused", str(refusal)))
+            if _may_be_one_tag(request, refusal):
+                for name in names:
+                    await self._put(self._puts((name,))[0], raws, doubts)
+            return
+        for name in names:
+            del doubts[name]
+        if taken != data:
+            raw = request.tags[0][2].decode(taken)
+            doubts[names[0]] = Doubt("changed", "the device took another value", raw)
+
+    async def _write_block(self, block: Block, data: list[int]) -> list[int]:
+        """Return the words that the device took."""
+        name = block.names[0]
+        singly = name in self._singly
+        try:
+            return await self._write_by(singly, block, data)
+        except RefusedError as refusal:
+            # Many devices have only one of the two functions that can write a single address.
+            chosen = self._written[name].write_function
+            if refusal.code != messages.ILLEGAL_FUNCTION or block.count > 1 or chosen:
+                raise
+        taken = await self._write_by(not singly, block, data)
+        self._singly ^= {name}
+        self._puts.cache_clear()
+        return taken
+
+    async def _write_by(self, singly: bool, block: Block, data: list[int]) -> list[int]:
+        if not singly:
+            request = messages.write_request(block, data)
+            messages.echoed(request, await self._ask(block, request))
+            return data
+        requests = [messages.single_write_request(block, *each) for each in enumerate(data)]
+        return [messages.echoed(each, await self._ask(block, each)) for each in requests]
+
+    async def _ask(self, block: Block, request: bytes) -> bytes:
+        """Raises RefusedError. A busy device is asked again while there is time."""
+        dialogue, framing = self._dialogue, self._framing
+        pauses = iter(_BUSY_PAUSES)
+        while True:
+            reply = await dialogue.ask(framing.wrap(block.device, request), framing.take)
+            assert reply
+            if not reply[0] & EXCEPTION:
+                return reply
+            pause = next(pauses, math.inf)
+            if reply[1] != messages.BUSY or dialogue.left < 4 * pause:
+                raise RefusedError(reply[1])
+            dialogue.left -= pause
+            await asyncio.sleep(pause)
 
 
-def _refusal(reply: ModbusPDU) -> str:
-    code = int(reply.exception_code)
-    return f"device exception {code} ({_EXCEPTIONS.get(code, 'not a standard code')})"
+def _may_be_one_tag(block: Block, refusal: RefusedError) -> bool:
+    return len(block.names) > 1 and refusal.code not in (messages.BUSY, *messages.UNREACHED)

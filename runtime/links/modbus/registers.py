@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 from ....config.schema.tags import ModbusTag, Table
 
-_CODES = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f", "bit": "H"}
+_CODES = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "int64": "q", "uint64": "Q"}
+_CODES |= {"float32": "f", "float64": "d", "bit": "H"}
 # The byte order within each register, and that of the bytes that result.
 _ORDERS = {"ABCD": (">", ">"), "DCBA": (">", "<"), "BADC": ("<", ">"), "CDAB": ("<", "<")}
 
@@ -39,8 +40,13 @@ class Block:
     table: Table
     address: int
     count: int = 0
-    # For each tag: its position among the names asked for, its part of the run, and its codec.
+    # For each tag: its position in `names`, its part of the run, and its codec.
     tags: list[tuple[int, slice, Codec]] = field(default_factory=list)
+    names: tuple[str, ...] = ()
+
+    @property
+    def in_registers(self) -> bool:
+        return self.table in ("input", "holding")
 
 
 def blocks(
@@ -48,10 +54,9 @@ def blocks(
 ) -> list[Block]:
     """Merge neighbours. A gap is never bridged, and a value is never split."""
     found: list[Block] = []
-    wanted = [(tags[name], position) for position, name in enumerate(names)]
-    for tag, position in sorted(wanted, key=lambda w: (w[0].device, w[0].table, w[0].address)):
+    for name in sorted(names, key=lambda n: (tags[n].device, tags[n].table, tags[n].address)):
+        tag, last = tags[name], found[-1] if found else None
         assert tag.device is not None
-        last = found[-1] if found else None
         most = most_registers if tag.in_registers else most_bits
         if not (
             last
@@ -61,6 +66,7 @@ def blocks(
         ):
             found.append(last := Block(tag.device, tag.table, tag.address))
         start = tag.address - last.address
-        last.tags.append((position, slice(start, start + tag.size), Codec(tag)))
+        last.tags.append((len(last.names), slice(start, start + tag.size), Codec(tag)))
+        last.names += (name,)
         last.count = max(last.count, start + tag.size)
     return found

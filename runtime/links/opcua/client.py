@@ -1,174 +1,210 @@
-"""The OPC UA client: finds each tag's node and type, then reads and writes in batches."""
+"""The OPC UA client: which values can be trusted, and what became of each write."""
 
+import asyncio
 import math
-import sys
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
 from asyncua import ua
 
-from ....config.errors import InputError
 from ....config.schema.raw_numbers import RawFormat
-from ....config.schema.rig import RigSettings
-from ....config.schema.tag_checks import fitted, is_written
-from ....config.schema.tags import OpcuaTag, parse_node
 from ..core.contract import LinkError
-from ..core.transport import Names, Raw
+from ..core.line import Lines
+from ..core.transport import WRITE_ONLY, Doubt, Names, Raw, Wiring
+from .nodes import Node, find_nodes
+from .requests import VALUE, Requests, complaint, content, node_id, status_name
 from .session import Session
 
-RAW_TYPES = {
-    ua.VariantType.Boolean: "bit",
-    ua.VariantType.SByte: "int8",
-    ua.VariantType.Byte: "uint8",
-    ua.VariantType.Int16: "int16",
-    ua.VariantType.UInt16: "uint16",
-    ua.VariantType.Int32: "int32",
-    ua.VariantType.UInt32: "uint32",
-    ua.VariantType.Int64: "int64",
-    ua.VariantType.UInt64: "uint64",
-    ua.VariantType.Float: "float32",
-    ua.VariantType.Double: "float64",
-}
-_VALUE = ua.AttributeIds.Value
-_FACTS = (_VALUE, ua.AttributeIds.DataType, ua.AttributeIds.UserAccessLevel)
-_LIMITS = (
-    ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
-    ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
-)
-_UNKNOWN = "BadNodeIdUnknown"
-
-
-def node_id(identifier: Any, namespace: int) -> ua.NodeId:
-    return ua.NodeId(identifier, namespace)
+_STATE = ua.ReadValueId(node_id(ua.ObjectIds.Server_ServerStatus_State, 0), VALUE)
+_NOT_RUNNING = {1: "Failed", 2: "NoConfiguration", 3: "Suspended", 4: "Shutdown", 5: "Test"}
+_NO_PARTS = ("BadWriteNotSupported", "BadIndexRangeInvalid", "BadNotSupported", "BadNotImplemented")
+# Seconds:
+_LOOK_EVERY = 0.1  # at the nodes, after a closing write
+_TO_SHOW = 1.0  # for a written value, through a gateway's cache
+_LATE_WRITE, _VIGIL = 10.0, 2.0  # so soon after a write that got no reply, they are watched so long
 
 
 class OpcuaTransport:
-    def __init__(
-        self, session: Session, settings: RigSettings, tags: Mapping[str, OpcuaTag], writes: bool
-    ) -> None:
+    """Each device has a session of its own, even on the same server."""
+
+    def __init__(self, wiring: Wiring, lines: Lines) -> None:
+        tags, session = wiring.tags, Session(wiring)
         self.formats = {n: RawFormat.of("float64", t.scale, t.offset) for n, t in tags.items()}
-        self.ended = session.ended
-        self.abort, self.close = session.abort, session.close
-        self._session, self._settings, self._tags = session, settings, tags
-        self._writes = writes
-        self._nodes: dict[str, ua.NodeId] = {}
-        self._types: dict[str, ua.VariantType] = {}  # of the tags that can be used
-        self._faults: dict[str, str] = {}
-        self._reads: dict[Names, list[ua.ReadParameters]] = {}
-        self._most_read = self._most_written = 1
+        self.ended, self.abort = session.ended, session.abort
+        self.timeout = wiring.timeout
+        pause = 0.0 if wiring.simulated else wiring.device.pause
+        self.settling = wiring.device.connect_delay + pause * (4 + len(tags))
+        self._wiring, self._tags, self._session = wiring, tags, session
+        self._requests = Requests(session, pause)
+        self._stamped = any(tag.stale_after for tag in tags.values())
+        self._nodes: dict[str, Node] = {}
+        self._reads: dict[Names, list[ua.ReadValueId]] = {}
+        self._stamps: dict[str, tuple[datetime, float]] = {}  # the latest, and when it was new
         self._moved = False  # a node has gone missing, as during a download to the PLC
+        self._unanswered_at = -math.inf  # of a write
 
     async def connect(self) -> None:
         await self._session.connect()
-        self._most_read = 1
-        limits = await self._fetch(self._batches([(node_id(i, 0), _VALUE) for i in _LIMITS]))
-        self._most_read, self._most_written = (_content(n) or sys.maxsize for n in limits)
+        self._requests.allow(math.inf)
+        await self._requests.learn_limits()
         await self._find_nodes()
 
     async def faulty_tags(self, names: Names) -> dict[str, str]:
-        return {name: self._faults[name] for name in names if name in self._faults}
+        return {name: self._nodes[name].fault for name in names if self._nodes[name].fault}
 
     async def read(self, names: Names) -> Raw:
+        self._requests.allow(self.timeout)
         if self._moved:
             await self._find_nodes()
-        if (batches := self._reads.get(names)) is None:
-            batches = self._reads[names] = self._batches([(self._nodes[n], _VALUE) for n in names])
-        raws, bad = [], {}
-        for name, result in zip(names, await self._fetch(batches), strict=True):
-            raw = _content(result)
-            if not isinstance(raw, float | int):
-                raw, bad[name] = math.nan, _complaint(result) or "not a number"
-                self._moved |= bad[name] == _UNKNOWN
-            raws.append(raw)
-        return raws, bad
+        return await self._read(names)
 
-    async def write(self, names: Names, raws: Sequence[float]) -> None:
-        refused = [f"{name}: {self._faults[name]}" for name in names if name not in self._types]
-        usable, values = [], []
-        for name, raw in zip(names, raws, strict=True):
-            if kind := self._types.get(name):
-                variant = ua.Variant(bool(raw) if kind is ua.VariantType.Boolean else raw, kind)
-                # Many PLCs refuse a value that comes with a status or a timestamp.
-                value = ua.DataValue(variant, StatusCode=None)
-                usable.append(name)
-                values.append(ua.WriteValue(self._nodes[name], _VALUE, Value=value))
-        results: list[ua.StatusCode] = []
-        for start in range(0, len(values), self._most_written):
-            batch = values[start : start + self._most_written]
-            results += await self._session.write(ua.WriteParameters(batch))
-        for name, status in zip(usable, results, strict=True):
-            if status.value >> 30:
-                refused.append(f"{name}: {status.name}")
-        if refused:
-            self._moved = True
-            raise LinkError(f"writing {refused[0]}")
+    async def write(
+        self, names: Names, raws: Sequence[float], closing: bool = False
+    ) -> dict[str, Doubt]:
+        self._requests.allow(self.timeout)
+        wanted = dict(zip(names, raws, strict=True))
+        doubts = await self._write(wanted)
+        if closing:
+            await self._verify(wanted, doubts)
+        return doubts
+
+    async def start(self) -> None:
+        pass
+
+    async def stop(self) -> None:
+        pass
+
+    async def close(self) -> None:
+        try:
+            await asyncio.wait_for(self._session.close(), self.timeout)
+        except TimeoutError:
+            self.abort()
 
     async def _find_nodes(self) -> None:
-        """Namespace indexes and types can change whenever the PLC gets a new program."""
-        array = node_id(ua.ObjectIds.Server_NamespaceArray, 0)
-        uris = _content((await self._fetch(self._batches([(array, _VALUE)])))[0]) or []
-        nodes, faults, types = {}, {}, {}
-        for name, tag in self._tags.items():
-            namespace, identifier = parse_node(tag.node)
-            if isinstance(namespace, int):
-                nodes[name] = node_id(identifier, namespace)
-            elif namespace in uris:
-                nodes[name] = node_id(identifier, uris.index(namespace))
-            else:
-                nodes[name] = node_id(identifier, len(uris))  # which cannot exist
-                faults[name] = f"the server has no namespace {namespace}, only {', '.join(uris)}"
-        wanted = [(node, fact) for node in nodes.values() for fact in _FACTS]
-        facts = iter(await self._fetch(self._batches(wanted)))
-        for name, tag in self._tags.items():
-            value, data_type, access = next(facts), next(facts), next(facts)
-            try:
-                kind = _number_type(value, data_type)
-                stored = RawFormat.of(RAW_TYPES[kind], tag.scale, tag.offset)
-                self.formats[name], types[name] = fitted(self._settings, name, stored), kind
-                _check_access(_content(access), self._writes and is_written(self._settings, name))
-            except InputError as error:
-                faults.setdefault(name, error.problem)
-        self._nodes, self._types, self._faults = nodes, types, faults
+        self._nodes = await find_nodes(self._requests, self._wiring)
+        self.formats |= {name: node.format for name, node in self._nodes.items() if node.format}
         self._reads, self._moved = {}, False
 
-    def _batches(self, wanted: list[tuple[ua.NodeId, ua.AttributeIds]]) -> list[ua.ReadParameters]:
-        items = [ua.ReadValueId(node, attribute) for node, attribute in wanted]
-        return [
-            ua.ReadParameters(0.0, ua.TimestampsToReturn.Neither, items[i : i + self._most_read])
-            for i in range(0, len(items), self._most_read)
-        ]
+    async def _read(self, names: Names) -> Raw:
+        if (items := self._reads.get(names)) is None:
+            nodes = [self._nodes[name] for name in names if self._tags[name].readable]
+            items = self._reads[names] = [_STATE, *(ua.ReadValueId(n.id, VALUE) for n in nodes)]
+        results = iter(await self._requests.read(items, self._stamped))
+        if isinstance(state := content(next(results)), int) and state in _NOT_RUNNING:
+            raise LinkError(f"the server's state is {_NOT_RUNNING[state]}")
+        raws, bad = [], {}
+        for name in names:
+            raw = self._number(name, next(results)) if self._tags[name].readable else WRITE_ONLY
+            if isinstance(raw, str):
+                self._moved |= raw == "BadNodeIdUnknown"
+                bad[name] = raw
+            raws.append(math.nan if isinstance(raw, str) else raw)
+        return raws, bad
 
-    async def _fetch(self, batches: list[ua.ReadParameters]) -> list[ua.DataValue]:
-        return [result for batch in batches for result in await self._session.read(batch)]
+    def _number(self, name: str, result: ua.DataValue) -> float | str:
+        """Return the raw number, or why there is none."""
+        raw, tag = content(result), self._tags[name]
+        if tag.index is not None:
+            raw = raw[tag.index] if isinstance(raw, list) and tag.index < len(raw) else None
+        if not isinstance(raw, float | int):
+            return complaint(result.StatusCode) or "not a number"
+        if tag.stale_after:
+            if (stamp := result.SourceTimestamp) is None:
+                return "no source timestamp"
+            if self._age(name, stamp) > tag.stale_after:
+                return "stale"
+        return raw
 
+    def _age(self, name: str, stamp: datetime) -> float:
+        """The server's clock judges, since ours may differ. A stamp that stands still ages too."""
+        now, server_time = time.perf_counter(), self._requests.server_time
+        if self._stamps.get(name, (None,))[0] != stamp:
+            self._stamps[name] = stamp, now
+        by_server = (server_time - stamp).total_seconds() if server_time else 0.0
+        return max(by_server, now - self._stamps[name][1])
 
-def _complaint(result: ua.DataValue) -> str:
-    """Return the name of a status that is bad or uncertain."""
-    status = result.StatusCode
-    return ua.StatusCode(status.value & 0xFFFF0000).name if status and status.value >> 30 else ""
+    async def _write(self, wanted: dict[str, float]) -> dict[str, Doubt]:
+        nodes = self._nodes
+        doubts = {
+            name: Doubt("refused", nodes[name].fault) for name in wanted if not nodes[name].kind
+        }
+        usable = {name: raw for name, raw in wanted.items() if name not in doubts}
+        values = await self._values(usable)
+        try:
+            statuses = await self._requests.write(
+                [v for v in values.values() if not isinstance(v, str)]
+            )
+        except (LinkError, asyncio.CancelledError):
+            self._unanswered_at = time.perf_counter()
+            raise
+        results, clamped, whole = iter(statuses), [], {}
+        for name, value in values.items():
+            status = None if isinstance(value, str) else next(results)
+            problem = (
+                value if isinstance(value, str) else status and status.value and complaint(status)
+            )
+            if problem in _NO_PARTS and nodes[name].in_parts:
+                nodes[name].in_parts, whole[name] = False, wanted[name]
+            elif problem:
+                doubts[name], self._moved = Doubt("refused", problem), True
+            elif status_name(status) == "GoodClamped":
+                clamped.append(name)
+        if clamped:
+            for name, raw in zip(clamped, (await self._read(tuple(clamped)))[0], strict=True):
+                if math.isnan(raw):
+                    doubts[name] = Doubt("refused", "GoodClamped, to a value that cannot be read")
+                elif self._differs(name, raw, wanted[name]):
+                    doubts[name] = Doubt("changed", "GoodClamped", raw)
+        return doubts | await self._write(whole) if whole else doubts
 
+    async def _values(self, wanted: dict[str, float]) -> dict[str, ua.WriteValue | str]:
+        """Return what to write, or why nothing can be. An array may have to be written whole."""
+        nodes, values = self._nodes, dict[str, ua.WriteValue | str]()
+        whole = {
+            nodes[n].id: n for n in wanted if not (nodes[n].index is None or nodes[n].in_parts)
+        }
+        arrays = {}
+        if whole:
+            found = await self._requests.read([ua.ReadValueId(node, VALUE) for node in whole])
+            arrays = dict(zip(whole, map(content, found), strict=True))
+        for name, raw in wanted.items():
+            node, part = nodes[name], None
+            held: Any = bool(raw) if node.kind is ua.VariantType.Boolean else raw
+            if node.index is not None and node.in_parts:
+                held, part = [held], str(node.index)
+            elif node.index is not None:
+                if not isinstance(array := arrays[node.id], list) or node.index >= len(array):
+                    values[name] = "the rest of its array cannot be read"
+                    continue
+                array[node.index], held = held, array  # shared, so each carries all the changes
+            # Many PLCs refuse a value that comes with a status or a timestamp.
+            bare = ua.DataValue(ua.Variant(held, node.kind), StatusCode=None)
+            values[name] = ua.WriteValue(node.id, VALUE, part, bare)
+        return values
 
-def _content(result: ua.DataValue) -> Any:
-    return None if result.Value is None or _complaint(result) else result.Value.Value
+    async def _verify(self, wanted: dict[str, float], doubts: dict[str, Doubt]) -> None:
+        """Read the outputs back, and write again any that an earlier write has overtaken."""
+        actuators = self._wiring.rig.actuators
+        names = tuple(n for n in wanted if n in actuators and self._tags[n].readable)
+        names = tuple(name for name in names if name not in doubts)
+        start = time.perf_counter()
+        vigil = _VIGIL if start - self._unanswered_at < _LATE_WRITE else 0.0
+        while names:
+            self._requests.allow(self.timeout)
+            raws, bad = await self._read(names)
+            found = dict(zip(names, raws, strict=True))
+            moved = {n: wanted[n] for n in names if self._differs(n, found[n], wanted[n])}
+            if time.perf_counter() - start >= vigil + _TO_SHOW * bool(moved or bad):
+                doubts |= {n: Doubt("changed", "it reads otherwise", found[n]) for n in moved}
+                doubts |= {n: Doubt("unconfirmed", f"it reads {why}") for n, why in bad.items()}
+                return
+            if moved and vigil:
+                await self._write(moved)
+            await asyncio.sleep(_LOOK_EVERY)
 
-
-def _number_type(value: ua.DataValue, data_type: ua.DataValue) -> ua.VariantType:
-    if complaint := _complaint(data_type):
-        raise InputError(f"the server has no such variable ({complaint})")
-    declared, variant = _content(data_type), value.Value
-    if variant and variant.is_array:
-        raise InputError("the node holds an array, not one number")
-    for kind in RAW_TYPES:
-        if declared == node_id(kind.value, 0):
-            return kind
-    # A vendor's own type, such as WORD, travels as a standard one.
-    if variant and variant.VariantType in RAW_TYPES:
-        return variant.VariantType
-    raise InputError("the node holds no number")
-
-
-def _check_access(level: int | None, written: bool) -> None:
-    if level is not None and not level & 1:
-        raise InputError("this user may not read the node")
-    if level is not None and written and not level & 2:
-        raise InputError("this user may not write to the node")
+    def _differs(self, name: str, found: float, sent: float) -> bool:
+        stored, actuator = self.formats[name], self._wiring.rig.actuators.get(name)
+        slack = stored.step(actuator.range) if actuator and not stored.whole else 0.0
+        return abs((found - sent) * stored.scale) > slack

@@ -6,21 +6,34 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from asyncua import Client, ua
-from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256, SecurityPolicyNone
+from asyncua.crypto.security_policies import SecurityPolicyNone
+from asyncua.ua.ua_binary import struct_from_binary
 
 from ....config.errors import InputError
-from ..core.address import PASSWORD_VARIABLE, USER_VARIABLE, Address
+from ...host.timers import sleep_at_least
+from ..core.address import PASSWORD_VARIABLE, USER_VARIABLE
 from ..core.contract import LinkError
-from ..core.transport import cut, reason, silence
-from .security import Security
+from ..core.transport import Wiring, cut, reason, silence
+from .security import Security, mode_of, offers, policy_of, security_of
 
 silence("asyncua")
 
 _NO_TIMEOUT = 3600.0  # deadlines are kept by the caller
-_ENCRYPTED = ua.MessageSecurityMode.SignAndEncrypt
+_SHORTEST_SESSION = 10.0  # seconds of silence, after which the server is asked to forget it
+_SIMULATED_SESSION = 120.0
+_TOO_MUCH = (
+    "BadTooManyOperations",
+    "BadRequestTooLarge",
+    "BadResponseTooLarge",
+    "BadEncodingLimitsExceeded",
+)
 _LOGIN_REFUSED = ("BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentityTokenInvalid")
 
 Policy = Callable[[], Any]  # each channel needs a security policy of its own
+
+
+class TooMuchError(LinkError):
+    """The server has refused a whole request for its size. The connection stands."""
 
 
 class Session:
@@ -29,11 +42,15 @@ class Session:
     asyncua's own `connect` is not used: its supervisor would race with our reconnection.
     """
 
-    def __init__(self, address: Address, security: Security | None, timeout: float) -> None:
-        """The server is asked to forget a session that has been silent for `timeout` seconds."""
+    def __init__(self, wiring: Wiring) -> None:
         self.ended = asyncio.Event()
         self.ended.set()
-        self._address, self._security, self._timeout = address, security, timeout
+        self.hint = 0.0  # seconds that the next requests are worth carrying out; 0 is no limit
+        self._address, self._key = wiring.address, wiring.key
+        self._security = None if wiring.simulated else security_of(wiring)
+        self._delay = 0.0 if wiring.simulated else wiring.device.connect_delay
+        usual = max(_SHORTEST_SESSION, 2 * wiring.timeout)
+        self._timeout = _SIMULATED_SESSION if wiring.simulated else usual
         self._client: Client | None = None
         self._owner: Client | None = None  # the last client to hold the session
         self._upkeep: asyncio.Task[None] | None = None
@@ -49,25 +66,18 @@ class Session:
             raise self._explain(error) from None
         client = self._connected()
         self._upkeep = asyncio.create_task(self._keep_alive(client), name="keep alive")
+        if self._delay:
+            await sleep_at_least(self._delay)
+            self._connected()
         self.ended.clear()
 
-    async def read(self, request: ua.ReadParameters) -> list[ua.DataValue]:
-        try:
-            results = await self._connected().uaclient.read(request)
-        except Exception as error:
-            raise self._distrust(_named(error)) from None
-        if len(results or ()) != len(request.NodesToRead):
-            raise self._distrust("the reply has the wrong length")
-        return list(results)
+    async def read(self, wanted: ua.ReadParameters) -> ua.ReadResponse:
+        request = ua.ReadRequest(Parameters=wanted)
+        return await self._ask(request, ua.ReadResponse, len(wanted.NodesToRead))
 
-    async def write(self, request: ua.WriteParameters) -> list[ua.StatusCode]:
-        try:
-            results = await self._connected().uaclient.write(request)
-        except Exception as error:
-            raise self._distrust(_named(error)) from None
-        if len(results or ()) != len(request.NodesToWrite):
-            raise self._distrust("the reply has the wrong length")
-        return list(results)
+    async def write(self, values: list[ua.WriteValue]) -> list[ua.StatusCode]:
+        request = ua.WriteRequest(Parameters=ua.WriteParameters(values))
+        return list((await self._ask(request, ua.WriteResponse, len(values))).Results)
 
     def abort(self) -> None:
         client, self._client = self._client, None
@@ -84,6 +94,21 @@ class Session:
             await self._hang_up()
         except Exception as error:
             raise self._distrust(_named(error)) from None
+
+    async def _ask(self, request: Any, kind: Any, count: int) -> Any:
+        """asyncua's own `read` and `write` would hide the time in the reply's header."""
+        try:
+            reply = struct_from_binary(
+                kind, await self._connected().uaclient._send_request(request)
+            )
+            reply.ResponseHeader.ServiceResult.check()
+        except Exception as error:
+            if count > 1 and _named(error) in _TOO_MUCH:
+                raise TooMuchError(_named(error)) from None
+            raise self._distrust(_named(error)) from None
+        if len(reply.Results or ()) != count:
+            raise self._distrust("the reply has the wrong length")
+        return reply
 
     def _connected(self) -> Client:
         if self._client is None:
@@ -102,13 +127,14 @@ class Session:
         client.application_uri = "urn:reactorloop:client"
         client.session_timeout = round(self._timeout * 1000)
         if self._security:
-            client.application_uri = self._security.application_uri
+            client.application_uri = self._security.identity.application_uri
         client.security_policy = client.uaclient.security_policy = policy()
         await client.connect_socket()
         assert client.uaclient.protocol
         client.uaclient.protocol.on_connection_lost = lambda _: (
             self.abort() if self._client is client else None
         )
+        self._give_hints(client.uaclient.protocol)
         await client.send_hello()
         try:
             await client.open_secure_channel()
@@ -118,6 +144,11 @@ class Session:
             # Servers differ in how they refuse, and most do not say why.
             raise _untrusted(self._security) from None
         return client
+
+    def _give_hints(self, protocol: Any) -> None:
+        """Tell the server when we will have given up, so that it does not write later than that."""
+        fill_in = protocol._setup_request_header
+        protocol._setup_request_header = lambda header, _=None: fill_in(header, self.hint)
 
     async def _hang_up(self) -> None:
         client, self._client = self._connected(), None
@@ -131,19 +162,19 @@ class Session:
         endpoints = await (await self._dial(SecurityPolicyNone)).get_endpoints()
         await self._hang_up()
         offered = {(e.SecurityPolicyUri, e.SecurityMode): e.ServerCertificate for e in endpoints}
-        key = ("opcua", "security")
+        key, choices = (*self._key, "security"), offers(offered)
         if (security := self._security) is None:
             if (SecurityPolicyNone.URI, ua.MessageSecurityMode.None_) not in offered:
-                remedy = 'Add `security = "Basic256Sha256"`.'
-                raise InputError("the server takes no connection without security", remedy, key)
+                raise InputError("the server takes no connection without security", choices, key)
             return cast(Policy, SecurityPolicyNone)
-        if not (certificate := offered.get((SecurityPolicyBasic256Sha256.URI, _ENCRYPTED))):
-            problem = "the server does not offer Basic256Sha256 with signing and encryption"
-            raise InputError(problem, "Enable that in the PLC.", key)
+        settings, ours = security.settings, security.identity
+        policy, mode = policy_of(settings), mode_of(settings)
+        if not (certificate := offered.get((policy.URI, mode))):
+            how = "signing alone" if settings.security_mode == "sign" else "signing and encryption"
+            problem = f"the server does not offer {settings.security} with {how}"
+            raise InputError(problem, choices, key)
         server = security.trusted(certificate)
-        return lambda: SecurityPolicyBasic256Sha256(
-            server, security.certificate, security.key, _ENCRYPTED
-        )
+        return lambda: policy(server, ours.certificate, ours.key, mode)
 
     async def _resume(self, owner: Client, policy: Policy) -> bool:
         client = await self._dial(policy)
@@ -194,15 +225,15 @@ class Session:
         if name in _LOGIN_REFUSED:
             remedy = f"Check {USER_VARIABLE} and {PASSWORD_VARIABLE} in the environment."
             remedy += "" if security else ' They are sent only with `security = "Basic256Sha256"`.'
-            return InputError(f"the server refused the login ({name})", remedy, ("opcua",))
+            return InputError(f"the server refused the login ({name})", remedy, self._key)
         if security and name.startswith(("BadCertificate", "BadSecurityChecksFailed")):
             return _untrusted(security)
         return LinkError(name)
 
 
 def _untrusted(security: Security) -> InputError:
-    remedy = f"Add {security.certificate_file} to the PLC's trusted clients, and check its clock."
-    return InputError("the server refused our certificate", remedy, ("opcua", "security"))
+    remedy = f"Add {security.identity.file} to the PLC's trusted clients, and check its clock."
+    return InputError("the server refused our certificate", remedy, (*security.table, "security"))
 
 
 def _named(error: Exception) -> str:

@@ -1,32 +1,45 @@
-"""The virtual PLC as an OPC UA server, anonymous and without security."""
+"""The virtual PLC as an OPC UA server."""
 
 import math
-from collections.abc import AsyncIterator
+from collections import defaultdict
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 from typing import Any
 
 from asyncua import Server, ua
+from asyncua.common.utils import ServiceError
 from asyncua.server.address_space import AttributeService
 
 from ....config.errors import InputError
 from ....config.schema.raw_numbers import RawFormat
-from ....config.schema.tags import ALARM, HEARTBEAT, PLC_HEARTBEAT, TRIP, parse_node, tag_key
+from ....config.schema.tags import (
+    ALARM,
+    CLAIM,
+    EXPIRED,
+    HEARTBEAT,
+    PLC_HEARTBEAT,
+    REMOTE,
+    TRIP,
+    parse_node,
+)
 from ...links.core.address import Address
 from ...links.core.contract import SimulationError
-from ...links.core.tag_map import ECHO, FINGERPRINT, IDENTITY, NAMESPACE, fingerprint, opcua_tags
-from ...links.opcua.client import RAW_TYPES, node_id
-from .program import VirtualPlc
+from ...links.core.tag_map import ECHO, FINGERPRINT, IDENTITY, NAMESPACE
+from ...links.opcua.nodes import RAW_TYPES
+from ...links.opcua.requests import VALUE, node_id
+from .ports import Cell, Port
 
+_BOOLEAN, _FLOAT = ua.VariantType.Boolean, ua.VariantType.Float
 _TYPES = {  # every other tag is a Float
     **dict.fromkeys((HEARTBEAT, PLC_HEARTBEAT, ECHO), ua.VariantType.UInt16),
     **dict.fromkeys((IDENTITY, FINGERPRINT), ua.VariantType.UInt32),
-    **dict.fromkeys((TRIP, ALARM), ua.VariantType.Boolean),
+    **dict.fromkeys((TRIP, ALARM, CLAIM, REMOTE, EXPIRED), _BOOLEAN),
 }
 
 
 @asynccontextmanager
-async def serving(plc: VirtualPlc, address: Address) -> AsyncIterator[Address]:
+async def serving(ports: Sequence[Port], address: Address) -> AsyncIterator[Address]:
     """Yield the address that is being served. Raises OSError or InputError."""
     server = Server()
     server.set_server_name("reactorloop virtual PLC")
@@ -36,8 +49,7 @@ async def serving(plc: VirtualPlc, address: Address) -> AsyncIterator[Address]:
     server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
     server.set_identity_tokens([ua.AnonymousIdentityToken])
     server.allow_remote_admin(False)
-    names = await _add_nodes(server, plc)
-    server.iserver.attribute_service = _Attributes(server, plc, names)
+    server.iserver.attribute_service = _Attributes(server, ports, await _add_nodes(server, ports))
     await server.start()
     try:
         assert server.bserver
@@ -49,56 +61,120 @@ async def serving(plc: VirtualPlc, address: Address) -> AsyncIterator[Address]:
         await server.stop()
 
 
-async def _add_nodes(server: Server, plc: VirtualPlc) -> dict[ua.NodeId, str]:
-    nodes = {name: parse_node(tag.node) for name, tag in opcua_tags(plc.rig, True).items()}
-    spaces = [node.namespace for node in nodes.values()]
+class _Variable:
+    """A node with one tag, or an array with a tag at each of some indexes."""
+
+    def __init__(self, tags: dict[int | None, tuple[Port, str]]) -> None:
+        kinds = {_kind(port, name) for port, name in tags.values()}
+        self.kind = kinds.pop() if len(kinds) == 1 else _FLOAT
+        self.size = None if None in tags else 1 + max(index or 0 for index in tags)
+        self.cells = {
+            index or 0: Cell(port, name, RawFormat.of(RAW_TYPES[self.kind], tag.scale, tag.offset))
+            for index, (port, name) in tags.items()
+            for tag in [port.tags[name]]
+        }
+        self.first = next(iter(self.cells.values()))
+        self.writable = any(cell.writable for cell in self.cells.values())
+
+    def variant(self, raws: Sequence[float]) -> ua.Variant:
+        held = [bool(raw) for raw in raws] if self.kind is _BOOLEAN else list(raws)
+        return ua.Variant(held if self.size else held[0], self.kind)
+
+    def indexes(self, part: str | None) -> range | None:
+        """Return those that a request's range names, or None if there are no such."""
+        if not part:
+            return range(self.size or 1)
+        first, _, last = part.partition(":")
+        if not (first.isdecimal() and (last or first).isdecimal()):
+            return None
+        return range(self.size or 0)[int(first) : int(last or first) + 1] or None
+
+    def get(self, part: str | None, now: datetime | None) -> ua.DataValue:
+        if (indexes := self.indexes(part)) is None:
+            return _bad("BadIndexRangeNoData")
+        try:
+            cells = [self.cells.get(index) for index in indexes]
+            values = [cell.value() if cell else 0.0 for cell in cells]
+        except SimulationError:
+            return _bad("BadDeviceFailure")
+        if all(map(math.isnan, values)):
+            return _bad("BadSensorFailure")
+        raws = [c.format.raw(value) if c else 0 for c, value in zip(cells, values, strict=True)]
+        return ua.DataValue(self.variant(raws), SourceTimestamp=now)
+
+    def set(self, part: str | None, given: ua.Variant | None) -> str:
+        """Return the name of the status."""
+        if not self.writable:
+            return "BadNotWritable"
+        if (indexes := self.indexes(part)) is None:
+            return "BadIndexRangeNoData"
+        if not given or given.VariantType != self.kind or bool(given.is_array) != bool(self.size):
+            return "BadTypeMismatch"
+        raws = given.Value if self.size else [given.Value]
+        if raws is None or len(raws) != len(indexes):
+            return "BadTypeMismatch"
+        pairs = [(self.cells.get(index), raw) for index, raw in zip(indexes, raws, strict=True)]
+        taken = [(cell, raw) for cell, raw in pairs if cell and cell.writable]
+        if not all(math.isfinite(raw) for _, raw in taken):
+            return "BadOutOfRange"
+        for cell, raw in taken:
+            cell.set(raw)
+        return "Good"
+
+
+def _kind(port: Port, name: str) -> ua.VariantType:
+    if port.tags[name].invert:
+        return _BOOLEAN
+    return _FLOAT if name in (*port.rig.sensors, *port.rig.actuators) else _TYPES.get(name, _FLOAT)
+
+
+def _bad(status: str) -> ua.DataValue:
+    return ua.DataValue(None, ua.StatusCode(getattr(ua.StatusCodes, status)))
+
+
+async def _add_nodes(server: Server, ports: Sequence[Port]) -> dict[ua.NodeId, _Variable]:
+    nodes = [(port, name, parse_node(t.node)) for port in ports for name, t in port.tags.items()]
+    spaces = [node.namespace for _, _, node in nodes]
     uris = await server.get_namespace_array()
     highest = max((space for space in spaces if isinstance(space, int)), default=0)
     uris += [f"urn:reactorloop:index-{index}" for index in range(len(uris), highest + 1)]
-    uris = list(dict.fromkeys(uris + [space for space in spaces if isinstance(space, str)]))
+    uris = list(dict.fromkeys([*uris, *(s for s in spaces if isinstance(s, str)), NAMESPACE]))
     await server.nodes.namespace_array.write_value(uris)
     own = uris.index(NAMESPACE)
     folder = await server.nodes.objects.add_folder(node_id(1, own), ua.QualifiedName("PLC", own))
-    names: dict[ua.NodeId, str] = {}
-    for name, (space, identifier) in nodes.items():
+    tags: dict[ua.NodeId, dict[int | None, tuple[Port, str]]] = defaultdict(dict)
+    for port, name, (space, identifier) in nodes:
         node = node_id(identifier, space if isinstance(space, int) else uris.index(space))
-        if node in names:
-            continue  # an actuator that is its own read-back
+        # The first wins: an actuator may be its own read-back.
+        tags[node].setdefault(port.tags[name].index, (port, name))
+    variables = {node: _Variable(held) for node, held in tags.items()}
+    for node, variable in variables.items():
+        name, zeros = variable.first.name, variable.variant([0] * (variable.size or 1))
         try:
-            variable = await folder.add_variable(
-                node, ua.QualifiedName(name, own), _variant(name, 0)
-            )
+            added = await folder.add_variable(node, ua.QualifiedName(name, own), zeros)
         except ua.UaStatusCodeError:
             problem = "the virtual PLC cannot serve a node that every server has already"
-            raise InputError(problem, "Map it elsewhere.", tag_key("opcua", name)) from None
-        await variable.set_writable(plc.accepts(name))
-        names[node] = name
-    return names
-
-
-def _variant(name: str, raw: float) -> ua.Variant:
-    kind = _TYPES.get(name, ua.VariantType.Float)
-    return ua.Variant(bool(raw) if kind is ua.VariantType.Boolean else raw, kind)
+            key = (*variable.first.port.key, "tags", *name.split("."))
+            raise InputError(problem, "Map it elsewhere.", key) from None
+        await added.set_writable(variable.writable)
+    return variables
 
 
 class _Attributes(AttributeService):  # type: ignore[misc]
     """Takes the values of the PLC's nodes from the PLC, at the moment of each request."""
 
-    def __init__(self, server: Server, plc: VirtualPlc, names: dict[ua.NodeId, str]) -> None:
+    def __init__(
+        self, server: Server, ports: Sequence[Port], variables: dict[ua.NodeId, _Variable]
+    ) -> None:
         super().__init__(server.iserver.aspace)
-        self._plc, self._names = plc, names
-        self._fingerprint = fingerprint(plc.rig, "opcua")
-        self._formats = {
-            name: RawFormat.of(RAW_TYPES[_variant(name, 0).VariantType], tag.scale, tag.offset)
-            for name, tag in opcua_tags(plc.rig, virtual=True).items()
-        }
+        self._cycle, self._variables = ports[0].cycle, variables
 
     def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
-        self._plc.cycle()
+        self._cycle()
         stamped = params.TimestampsToReturn != ua.TimestampsToReturn.Neither
         return [
-            self._get(name, datetime.now(UTC) if stamped else None)
-            if (name := self._name(item))
+            variable.get(item.IndexRange, datetime.now(UTC) if stamped else None)
+            if (variable := self._variable(item))
             else self._aspace.read_attribute_value(item.NodeId, item.AttributeId)
             for item in params.NodesToRead
         ]
@@ -106,32 +182,16 @@ class _Attributes(AttributeService):  # type: ignore[misc]
     async def write(self, params: ua.WriteParameters, *user: Any, **who: Any) -> list[Any]:
         results = []
         for item in params.NodesToWrite:
-            if name := self._name(item):
-                results.append(ua.StatusCode(self._set(name, item.Value.Value)))
+            if item.NodeId in self._variables:
+                self._cycle()
+            if variable := self._variable(item):
+                results.append(ua.StatusCode(variable.set(item.IndexRange, item.Value.Value)))
             else:
                 results += await super().write(ua.WriteParameters([item]), *user, **who)
         return results
 
-    def _name(self, item: ua.ReadValueId | ua.WriteValue) -> str | None:
-        return self._names.get(item.NodeId) if item.AttributeId == ua.AttributeIds.Value else None
-
-    def _get(self, name: str, now: Any) -> ua.DataValue:
-        try:
-            value = self._fingerprint if name == FINGERPRINT else self._plc.read(name)
-        except SimulationError:
-            return ua.DataValue(None, ua.StatusCode(ua.StatusCodes.BadDeviceFailure))
-        if math.isnan(value):
-            return ua.DataValue(None, ua.StatusCode(ua.StatusCodes.BadSensorFailure))
-        return ua.DataValue(_variant(name, self._formats[name].raw(value)), SourceTimestamp=now)
-
-    def _set(self, name: str, given: ua.Variant | None) -> str:
-        """Return the name of the status."""
-        if not self._plc.accepts(name):
-            return "BadNotWritable"
-        if not given or given.is_array or given.VariantType != _variant(name, 0).VariantType:
-            return "BadTypeMismatch"
-        if not math.isfinite(given.Value):
-            return "BadOutOfRange"
-        self._plc.cycle()
-        self._plc.write(name, self._formats[name].value(given.Value))
-        return "Good"
+    def _variable(self, item: ua.ReadValueId | ua.WriteValue) -> _Variable | None:
+        variable = self._variables.get(item.NodeId) if item.AttributeId == VALUE else None
+        if variable and variable.first.port.silent:
+            raise ServiceError(ua.StatusCodes.BadNoCommunication)
+        return variable

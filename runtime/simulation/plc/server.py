@@ -6,9 +6,23 @@ from dataclasses import replace
 
 from ....config.errors import InputError
 from ...links.core.address import Address
+from ...links.core.tag_map import fingerprint, tags_of
 from ...links.core.transport import reason
 from .network import relayed
+from .ports import serving_for
 from .program import VirtualPlc
+
+
+class _Port:
+    silent = False
+
+    def __init__(self, plc: VirtualPlc, address: Address) -> None:
+        self.rig, self.key = plc.rig, (address.protocol,)
+        self.settings = getattr(plc.rig.settings, address.protocol)
+        self.tags = tags_of(plc.rig, address.protocol, virtual=True)
+        self.fingerprint = fingerprint(plc.rig, address.protocol)
+        self.cycle, self.accepts = plc.cycle, plc.accepts
+        self.read, self.write = plc.read, plc.write
 
 
 @asynccontextmanager
@@ -18,11 +32,6 @@ async def served(plc: VirtualPlc, addresses: Iterable[Address]) -> AsyncIterator
     async with AsyncExitStack() as servers:
         listening = []
         for address in addresses:
-            # Each protocol's library takes long to import, so only those in use are.
-            if address.protocol == "modbus":
-                from .modbus import serving
-            else:
-                from .opcua import serving
             if address.host == "localhost":  # its two addresses would each get their own port
                 address = replace(address, host="127.0.0.1")
             if has_faults and address.serial:
@@ -31,7 +40,8 @@ async def served(plc: VirtualPlc, addresses: Iterable[Address]) -> AsyncIterator
             try:
                 inner = replace(address, host="127.0.0.1", port=0) if has_faults else address
                 with plc.rig.document.blamed():
-                    bound = await servers.enter_async_context(serving(plc, inner))
+                    serving = serving_for(address.protocol)([_Port(plc, address)], inner)
+                    bound = await servers.enter_async_context(serving)
                 if has_faults:
                     bound = await servers.enter_async_context(relayed(plc, address, bound))
                 listening.append(bound)

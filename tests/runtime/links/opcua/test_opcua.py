@@ -52,12 +52,14 @@ async def test_requests_are_split_at_the_limits_of_the_server(device):
     assert len(device.writes) == 3
 
 
-@pytest.mark.parametrize("status", ["BadSensorFailure", "UncertainLastUsableValue"])
+@pytest.mark.parametrize(
+    "status", ["BadSensorFailure", "UncertainLastUsableValue", "GoodLocalOverride"]
+)
 async def test_a_status_is_the_quality(device, status):
     await device.set('"DB"."T"', 25.0, status)
     async with opened(opcua_heater(), device.url) as link:
         assert (await link.read()).statuses == [status]
-        await device.set('"DB"."T"', 25.0, "GoodLocalOverride")
+        await device.set('"DB"."T"', 25.0, "GoodClamped")
         assert (await link.read()).statuses == ["good"]
 
 

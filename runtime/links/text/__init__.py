@@ -1,0 +1,1 @@
+"""Instruments that take a line of text, and answer with one."""
