@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from itertools import pairwise
+from itertools import accumulate, pairwise
+from operator import sub
 
 from ...controllers.clamping import clamp
 from ..signals import GOOD, SAME_INSTANT
@@ -113,28 +114,36 @@ class Stillness:
         return abs(goal - self._value) <= 1.01 * self._resolution
 
     def _was_noisy(self) -> bool:
-        """More than the chatter of a reading that lies between two steps."""
+        """More than the chatter of a reading between two steps, at rest or on its way."""
         times, values, *_ = zip(*self._changes, strict=True)
         steps = [new - old for old, new in pairwise(values)]
         turns = sum(old * new < 0 for old, new in pairwise(steps))
         brisk = times[-1] - times[0] <= 2.5 * _CHANGES * self._board.rig.period
-        return brisk and turns >= 6 and len(set(values)) >= 3
+        rise = max(map(sub, values, accumulate(values, min)))
+        fall = max(map(sub, accumulate(values, max), values))
+        return brisk and turns >= 6 and min(rise, fall) > 1.5 * self._resolution
 
     def _was_in_full_swing(self) -> bool:
         """A reading that comes to rest slows down first, unless its drive has just been shut."""
-        actuators, (*_, earlier, _) = self._board.actuators, self._changes[0]
-        shut = any(earlier[i] != actuators.written[i] == actuators.safe[i] for i in self._actuators)
-        times, values, *_ = zip(*list(self._changes)[-7:], strict=True)
+        written, safe = self._board.actuators.written, self._board.actuators.safe
+        times, values, outputs, _ = zip(*self._changes, strict=True)
+        moved = [i for i in self._actuators if any(then[i] != written[i] for then in outputs)]
         pace = max(self._after / 4, 2 * self._board.rig.period)
-        if shut or len(values) < 7 or any(new - old > pace for old, new in pairwise(times)):
-            return False
+        slow = len(times) < 7 or any(new - old > pace for old, new in pairwise(times[-7:]))
         steps = [new - old for old, new in pairwise(values)]
-        large = [abs(step) > 4 * self._resolution for step in steps]
+        shut = any(written[i] == safe[i] for i in moved)
+        if slow or (shut and _is_one_way(steps[-6:])):
+            return False
+        large = [abs(step) > 4 * self._resolution for step in steps[-6:]]
         if sum(large) > 2 and any(large[-2:]):  # two may be a spike
             return True
-        mean, last = (
-            (values[-1] - values[0]) / (times[-1] - times[0]),
-            steps[-1] / (times[-1] - times[-2]),
-        )
-        one_way = min(steps) > 0 or max(steps) < 0
+        # A loop that backs off can stop a short climb sharply.
+        climb = steps[-12:] if moved else steps[-6:]
+        one_way = _is_one_way(climb) and (len(climb) == 12 or not moved)
+        mean = (values[-1] - values[-7]) / (times[-1] - times[-7])
+        last = steps[-1] / (times[-1] - times[-2])
         return one_way and abs(last) > 0.6 * abs(mean) and not self._is_at_setpoint()
+
+
+def _is_one_way(steps: list[float]) -> bool:
+    return min(steps) > 0 or max(steps) < 0

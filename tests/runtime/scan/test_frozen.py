@@ -40,6 +40,18 @@ def test_a_coarse_reading_at_rest_is_good(changes, step):
     assert set(coarse(changes, step=step)["T.quality"]) == {"good"}
 
 
+@pytest.mark.parametrize(
+    ("time_constant", "delay", "step", "noise", "setpoint"),
+    [(20, 1, 0.25, 0.0375, 41), (20, 6, 1, 0, 33), (3, 0.15, 1, 0, 46)],
+)
+def test_so_is_a_quick_one_that_stops_off_its_setpoint(time_constant, delay, step, noise, setpoint):
+    changes = {"plant.parameters.time_constant": time_constant, "plant.parameters.delay": delay}
+    changes |= {"loops.temperature.controller": {"type": "pid", "gain": 1 / 0.7}}
+    changes |= {"simulation.noise.T": noise, "setpoints.T": setpoint}
+    script = [(400, Command("setpoint", "T", setpoint - 3)), (800, Command("safe"))]
+    assert set(coarse(changes, None, script, step, 1300)["T.quality"]) == {"good"}
+
+
 async def test_a_register_at_rest_is_good_and_a_cold_plant_can_be_reset():
     tags = {
         "T": {"reference": 30001, "type": "int16", "scale": 0.25},
