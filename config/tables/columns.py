@@ -12,6 +12,8 @@ TIME_NAME = re.compile(r"^t(_s|/s)?$|(?i:(?<![a-z])(time(stamp)?|datetime|elapse
 _WITH_UNIT = re.compile(r"(.*?) ?[\[({] ?([^\[\]{}]*?) ?[\])}]|(.+?)(?: / | in |, )(\S+)")
 _VALUE_SUFFIX = re.compile(r"(?<=.)[ _.:](value ?y?|wert|y)$", re.IGNORECASE)
 
+Tag = tuple[int, frozenset[str]]  # in a long table: which cell marks a column's rows, and with what
+
 
 @dataclass(frozen=True)
 class Column:
@@ -20,7 +22,7 @@ class Column:
     name: str  # the heading less its unit
     unit: str
     example: str  # its first number or time, if it holds such
-    tag: tuple[int, str] | None = None  # in a long table: where its rows say which tag, and what
+    tag: Tag | None = None
     began: str = ""  # the date and time that its heading counts from
 
 

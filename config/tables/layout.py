@@ -60,7 +60,8 @@ def find_layout(text: str, expected: Sequence[str], fewest_values: int = 2) -> L
     if found := top.header(expected):
         index, header = found
         below = list(takewhile(top.describes, top.rows[index + 1 : top.anchor]))
-        units = next((cells for cells in below if _is_unit_row(cells, header)), [])
+        spoken = (cells for cells in below if any(cells[1:]) or not cells[0].startswith("#"))
+        units = next((cells for cells in spoken if _is_unit_row(cells, header)), [])
         head, start = [top.rows[index], *below], index + 1 + len(below)
     else:
         header, head = [str(number + 1) for number in range(top.width)], []
@@ -124,7 +125,9 @@ class _Top:
                 re.split(r" ?[,;|] ?", cells[0]),
                 _as_header(cells[0].split() or [""], " "),
             ):
-                if len(names) == self.width and (_holds(names, expected) or _names_a_time(names)):
+                if max(self._filled, default=0) < len(names) <= self.width and (
+                    _holds(names, expected) or _names_a_time(names)
+                ):
                     return names
         times = [i for i, cell in enumerate(cells) if _names_a_time([cell])]
         if index and times[1:] and len({cells[i].casefold() for i in times}) == 1:

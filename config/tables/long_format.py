@@ -1,8 +1,10 @@
 """Tables with a row for each reading: its time, its tag and its value."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from unicodedata import normalize
 
 from .columns import Column, columns_of, time_columns
 
@@ -37,19 +39,33 @@ class LongFormat:
         """Return a column for each text that could name a tag."""
         if not self.value or not self._labels:
             return []
-        found: dict[tuple[int, str], str] = {}
+        counts = {label.position: Counter[str]() for label in self._labels}
+        units: dict[str, str] = {}
         for cells in rows:
-            for label in self._labels:
-                if cells[label.position] and len(found) < MOST_TAGS * len(self._labels):
-                    unit = cells[self.unit.position] if self.unit else ""
-                    found.setdefault((label.position, cells[label.position]), unit)
+            for position, own in counts.items():
+                if (text := cells[position]) and (text in own or len(own) < MOST_TAGS):
+                    own[text] += 1
+                    units.setdefault(text, cells[self.unit.position] if self.unit else "")
         columns = []
-        for tag, unit in found.items():
-            [column] = columns_of([tag[1]], [unit], [])
-            position, unit = self.value.position, column.unit or self.value.unit
-            columns.append(replace(column, position=position, unit=unit, example="0", tag=tag))
+        for position, own in counts.items():
+            for name, spellings in _spellings(own).items():
+                [column] = columns_of([name], [units[name]], [])
+                unit, tag = column.unit or self.value.unit, (position, frozenset(spellings))
+                columns.append(
+                    replace(column, position=self.value.position, unit=unit, example="0", tag=tag)
+                )
         return columns
 
     def is_bad(self, cells: list[str]) -> bool:
         quality = cells[self.quality.position].lower() if self.quality else ""
         return quality.startswith(("bad", "uncertain"))
+
+
+def _spellings(counts: Counter[str]) -> dict[str, list[str]]:
+    """Return each tag with the slips that were typed for it: rare texts that look the same."""
+    tags: dict[str, list[str]] = {}
+    commonest: dict[str, str] = {}
+    for text, count in counts.most_common():
+        usual = commonest.setdefault(normalize("NFKC", text).casefold().strip(" ."), text)
+        tags.setdefault(usual if 10 * count <= counts[usual] else text, []).append(text)
+    return tags

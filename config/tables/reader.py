@@ -150,7 +150,7 @@ class Table:
             for strand in strands:
                 if not strand.tag:
                     strand.take(line, cells)
-                elif cells[strand.tag[0]] == strand.tag[1]:
+                elif cells[strand.tag[0]] in strand.tag[1]:
                     strand.take(line, cells, bad=self._long.is_bad(cells))
 
     @contextmanager

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from .columns import Column
+from .columns import Column, Tag
 from .numbers import MISSING
 
 
@@ -23,7 +23,7 @@ class TimeSeries:
 class Strand:
     """The rows of some columns that share a time column, or of one tag of a long table."""
 
-    def __init__(self, time: list[Column], tag: tuple[int, str] | None) -> None:
+    def __init__(self, time: list[Column], tag: Tag | None) -> None:
         self.time, self.tag = time, tag
         self.columns: dict[int, Column] = {}  # by their place among all that are read
         self.rows: list[int] = []

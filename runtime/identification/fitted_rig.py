@@ -169,9 +169,12 @@ class FittedRig:
             low, high = 0.0, 100.0
         elif self._fit.balance is not None and moved is self._test.input:
             # A level can be brought back only from the other side of its balance.
-            reach = max(high - self._fit.balance, self._fit.balance - low)
-            ends = short(self._fit.balance - reach, 3), short(self._fit.balance + reach, 3)
-            low, high = min(low, max(ends[0], 0.0) if low >= 0 else ends[0]), max(high, ends[1])
+            balance, room = self._fit.balance, (high - low) / 2
+            floor = 0.0 if low >= 0 else -math.inf
+            if balance - low < room / 2:
+                low = max(short(balance - room, 3), floor)
+            if high - balance < room / 2:
+                high = short(balance + room, 3)
         # The end that lowers the output: heating off, or cooling open.
         safe = low if self._fit.inputs[moved.name].gain > 0 else high
         return {"range": [low, high], "safe": safe, "guessed_safe": safe}

@@ -81,6 +81,11 @@ def from_table(
         if rows:
             warnings.append(f"{what}: {len(rows)}, from row {rows[0]}.")
 
+    for column, values in zip(columns, series.values, strict=True):
+        own = np.array(series.times)[np.isfinite(values)]
+        if column.tag and len(np.unique(own)) < 0.6 * len(own):
+            warnings.append(f"{column.name} has several values at a time. Do two sources share it?")
+
     def others() -> dict[str, tuple[Reals, Reals]]:
         spare = table.others([*columns, *filter(None, [clock])])[:_MOST_OTHERS]
         if not spare:

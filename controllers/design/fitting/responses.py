@@ -58,16 +58,15 @@ class HeldInput:
         lagged: list[Reals] = [
             moves - self._lacking(lag)[last] * np.exp(-since / lag) for lag in shape.lags
         ]
-        response: Reals
         if shape.integrates:
             response = self._areas[last] + moves * since
-            return response - shape.lags[0] * lagged[0] if lagged else response
-        if len(lagged) < 2:
+            response -= shape.lags[0] * lagged[0] if lagged else 0.0
+        elif lagged[1:]:
+            longer, shorter = shape.lags
+            response = (longer * lagged[0] - shorter * lagged[1]) / (longer - shorter)
+        else:
             response = lagged[0] if lagged else moves
-            return response
-        longer, shorter = shape.lags
-        response = (longer * lagged[0] - shorter * lagged[1]) / (longer - shorter)
-        return response
+        return np.asarray(response, float)
 
     def _lacking(self, lag: float) -> Reals:
         # What the response still lacks decays, and jumps at each change: a bidiagonal system.

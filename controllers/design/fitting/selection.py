@@ -54,7 +54,10 @@ def suspects(found: Candidate, others: Mapping[str, HeldInput]) -> list[str]:
         if screened[name][0][0] < 0.9 * found.mean_square * len(problem.times):
             wider = replace(problem, inputs=(*problem.inputs, others[name]))
             richer = polish(wider, [[*found.shapes, shape] for _, shape in screened[name][:2]])
-            if richer.error < 0.5 * found.error or _is_better(richer, found):
+            # Noise through a slow lag can mimic any drift, and a few steps cannot.
+            steps = 5 * len(others[name].times) < len(problem.times)
+            signs = richer.error < 0.5 * found.error, _is_better(richer, found)
+            if any(signs) if steps else all(signs):
                 errors[name] = richer.error
     return sorted(errors, key=errors.__getitem__)
 

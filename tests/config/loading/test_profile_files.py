@@ -1,4 +1,5 @@
 import pytest
+from openpyxl import Workbook
 
 from reactorloop.runtime import InputError, RunFile, load_rig
 from support import simulated, write_rig
@@ -55,3 +56,27 @@ def test_a_profile_that_is_unclear_is_refused(table, options, message):
 def test_a_missing_file_is_blamed_on_its_key():
     with pytest.raises(InputError, match=r"setpoints\.T\.file: there is no file nowhere\.csv"):
         load_rig("heater-pi", {"setpoints.T": {"file": "nowhere.csv"}})
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        ("time,tag,value\n0,T,21\n30,pH,7\n60,T,50", ""),
+        ("pH Time,pH Value,T Time,T Value\n5,7,0,21\n9,7,60,50", ""),
+        ("Kiln,A,B\nTime,Target\nmin,°C\nRaw,Raw\n0,21\n1,50", ""),
+        ("T\n21\n50", ', period = "1 min"'),
+        ("pH;T\n7;21,0\n7;50,0", ", period = 60"),
+    ],
+)
+def test_a_profile_may_be_saved_as_a_log(table, options):
+    assert load_rig(rig_with(table, options)).settings.setpoints["T"] == [[0, 21], [60, 50]]
+
+
+def test_a_profile_from_a_workbook():
+    book = Workbook()
+    for sheet, last in ((book.active, 40), (book.create_sheet("Hot"), 50)):
+        for row in (["time [min]", "T"], [0, 21], [1, last]):
+            sheet.append(row)
+    book.save("ramp.xlsx")
+    rig = load_rig("heater-pi", {"setpoints.T": {"file": "ramp.xlsx", "sheet": "Hot"}})
+    assert rig.settings.setpoints["T"] == [[0, 21], [60, 50]]
