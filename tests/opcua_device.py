@@ -19,6 +19,7 @@ _START = {
     "Stop": (False, Type.Boolean),
     "Text": ("hot", Type.String),
     "Array": ([1.0, 2.0], Type.Float),
+    "Outputs": ([1.0, 2.0, 3.0], Type.Float),
 }
 _LIMITS = "Server_ServerCapabilities_OperationLimits_MaxNodesPer"
 
@@ -59,8 +60,9 @@ class OpcuaDevice(AttributeService):
         for name in _START:
             await self.set(name, _START[name][0])
 
-    async def set(self, name, value, status="Good"):
-        content = ua.DataValue(ua.Variant(value, _START[name][1]), ua.StatusCode(status))
+    async def set(self, name, value, status="Good", stamp=None):
+        variant = ua.Variant(list(value) if isinstance(value, list) else value, _START[name][1])
+        content = ua.DataValue(variant, ua.StatusCode(status), SourceTimestamp=stamp)
         await self.server.write_attribute_value(ua.NodeId(name, self.index), content)
 
     def read(self, params):

@@ -57,9 +57,7 @@ class Line:
         self._silent.add(ended)
         if self._silent >= self._devices:
             if keep_port and self.address.serial and self._wire:
-                self._wire.flush()
-                with suppress(Exception):  # the next request meets it again
-                    self._wire.sync_serial.reset_output_buffer()
+                _discard_unsent(self._wire)
             else:
                 self._drop("connection dropped")
 
@@ -144,15 +142,20 @@ class Line:
     def _drop(self, why: str) -> None:
         wire, self._wire = self._wire, None
         if wire and self.address.serial:
+            _discard_unsent(wire)
             with suppress(Exception):  # an adapter that has been unplugged
-                wire.sync_serial.reset_output_buffer()
-            with suppress(Exception):
                 wire.close()
         elif wire:
             cut(wire)
         for ended in self._devices:
             ended.set()
         self.interrupt(LinkError(why))
+
+
+def _discard_unsent(port: Any) -> None:
+    with suppress(Exception):  # a port that has failed holds nothing
+        port.flush()
+        port.sync_serial.reset_output_buffer()
 
 
 class _Ear(asyncio.Protocol):

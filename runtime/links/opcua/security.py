@@ -131,9 +131,8 @@ def identity_of(role: str, application: str) -> Identity:
     return Identity(certificate, file, uri, key)
 
 
-def fingerprint_of(file: Path) -> str:
-    """Return the SHA-256 of a certificate in DER or PEM. Raises OSError or ValueError."""
-    content = file.read_bytes()
+def fingerprint_of(content: bytes) -> str:
+    """Return the SHA-256 of a certificate in DER or PEM. Raises ValueError."""
     pem = b"-----BEGIN" in content
     load = x509.load_pem_x509_certificate if pem else x509.load_der_x509_certificate
     return hashlib.sha256(load(content).public_bytes(serialization.Encoding.DER)).hexdigest()
@@ -145,7 +144,7 @@ def _pin(wiring: Wiring, given: str) -> str:
         return digits
     path = wiring.rig.document.origin(key).folder / given
     try:
-        return fingerprint_of(path)
+        return fingerprint_of(path.read_bytes())
     except (OSError, ValueError) as error:
         why = error.strerror if isinstance(error, OSError) else "it is no certificate"
         remedy = "Give the server's certificate as a DER or PEM file, or its SHA-256 fingerprint."

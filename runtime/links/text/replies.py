@@ -5,13 +5,8 @@ import re
 
 _NUMBER = r"(?:[+-] *)?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _ONLY_NUMBER = re.compile(_NUMBER)
-# No digit comes before it, and it stands apart: T3 is a name, 2#3.4 is noise, and 23,4 could be
-# one number or two. A unit may follow it directly.
-_FIRST_NUMBER = re.compile(
-    rf"(?:[^0-9]*?[\s=:,;(>])??((?>{_NUMBER}))"
-    r"(?:$|[\s;)]|,(?![0-9])|(?<=[0-9])(?:[A-Za-z°µ%/]|(?<=[A-Za-z°])[²³])+(?:$|[\s;,)]))"
-)
-_FIRST_OF_LIST = re.compile(r"(?:[^0-9]*?[\s=:,;(>])??((?:[+-] *)?[0-9]+\.[0-9]+),")
+_FIRST_NUMBER = re.compile(rf"([^0-9]*?)({_NUMBER})(\S*)")
+_UNIT = re.compile(r"(?![eE]$)[A-Za-z°µ%/][A-Za-z°µ%/²³]*(?:[;,)].*)?")
 _FRAMING = "\0\x02\x03\x06\x11\x13 \t\r\n"  # blanks, STX, ETX, ACK, XON and XOFF
 _LONGEST = 1000  # characters; a user's pattern could take long over more
 
@@ -38,13 +33,22 @@ def number_in(reply: str, command: str, pattern: str | None = None) -> float | N
         reply = reply[len(echo) :].lstrip()
     if len(reply) > _LONGEST or not all(_is_plain(character) for character in reply):
         return None
-    match = _FIRST_NUMBER.match(reply) or _FIRST_OF_LIST.match(reply)
-    return _number(match[1]) if match else None
+    match = _FIRST_NUMBER.match(reply)
+    return _number(match[2]) if match and _stands_apart(*match.groups()) else None
 
 
 def quoted(reply: str) -> str:
     """Return a reply for a message: short, and with no character that a terminal would obey."""
     return ascii(reply[:40]) + "..." * (len(reply) > 40)
+
+
+def _stands_apart(before: str, number: str, after: str) -> bool:
+    """T3 is a name, 2#3.4 is noise, and 23,4 could be one number or two."""
+    if before[-1:] not in ("", *" \t=:,;(>"):
+        return False
+    if after.startswith(","):
+        return "." in number or not after[1:2].isdigit()
+    return after[:1] in ("", ";", ")") or bool(number[-1] != "." and _UNIT.fullmatch(after))
 
 
 def _is_plain(character: str) -> bool:

@@ -28,7 +28,8 @@ from ...links.core.contract import SimulationError
 from ...links.core.tag_map import ECHO, FINGERPRINT, IDENTITY, NAMESPACE
 from ...links.opcua.nodes import RAW_TYPES
 from ...links.opcua.requests import VALUE, node_id
-from .ports import Cell, Port
+from .ports import Admission, Cell, Port
+from .security import secure
 
 _BOOLEAN, _FLOAT = ua.VariantType.Boolean, ua.VariantType.Float
 _TYPES = {  # every other tag is a Float
@@ -39,16 +40,15 @@ _TYPES = {  # every other tag is a Float
 
 
 @asynccontextmanager
-async def serving(ports: Sequence[Port], address: Address) -> AsyncIterator[Address]:
+async def serving(
+    ports: Sequence[Port], address: Address, admission: Admission
+) -> AsyncIterator[Address]:
     """Yield the address that is being served. Raises OSError or InputError."""
     server = Server()
     server.set_server_name("reactorloop virtual PLC")
     await server.init()
-    await server.set_application_uri("urn:reactorloop:virtual-plc")
+    await secure(server, ports, admission)
     server.set_endpoint(str(address))
-    server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
-    server.set_identity_tokens([ua.AnonymousIdentityToken])
-    server.allow_remote_admin(False)
     server.iserver.attribute_service = _Attributes(server, ports, await _add_nodes(server, ports))
     await server.start()
     try:

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
+from functools import partial
 from importlib import import_module
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from ....config.errors import Key
 from ....config.schema.raw_numbers import RawFormat, Toggle
@@ -39,12 +40,14 @@ class Port(Protocol):
 
 # Yields the address that is being served. Raises OSError or InputError.
 Serving = Callable[[Sequence[Port], Address], AbstractAsyncContextManager[Address]]
+# Whether the rig's OPC UA security is ignored, offered beside none, or insisted on.
+Admission = Literal["open", "either", "secure"]
 
 
-def serving_for(protocol: str) -> Serving:
+def serving_for(protocol: str, admission: Admission = "open") -> Serving:
     """Each protocol's library takes long to import, so only those in use are."""
-    serving: Serving = import_module(f".{protocol}", __package__).serving
-    return serving
+    options = {"admission": admission} if protocol == "opcua" else {}
+    return partial(import_module(f".{protocol}", __package__).serving, **options)
 
 
 class Cell:
