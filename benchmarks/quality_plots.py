@@ -15,7 +15,7 @@ def draw(case: Case, results: list[Result], path: Path) -> None:
     figure = Figure(figsize=(11, 3), dpi=100, layout="constrained")
     nominal, worst, actuator = figure.subplots(1, 3)
     # The busiest actuator goes to the back, where it hides no other.
-    by_travel = sorted(results, key=lambda result: -result.nominal.travel)
+    by_travel = sorted(results, key=lambda result: -result.nominal.travel[case.actuator])
     for result, colour in zip(results, _COLOURS, strict=False):
         layer = 2 + [other is result for other in by_travel].index(True)
         style = {"color": colour, "linewidth": 1.2, "zorder": layer}
