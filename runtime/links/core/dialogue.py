@@ -79,6 +79,8 @@ class Dialogue:
 
     def distrust(self) -> None:
         """Opening a serial port restarts some instruments, so one failure alone leaves it open."""
+        if self._line.is_open:
+            self._miss()
         self._line.give_up(self.ended, keep_port=self._has_worked)
         self._has_worked = False
 
@@ -105,8 +107,7 @@ class Dialogue:
         try:
             reply = await line.ask(request, take, self.left)
         except BaseException:
-            if line.is_open:
-                self._miss()
+            line.unanswered += 1  # a gateway may hand the reply even to a new connection
             raise
         finally:
             self._asking = False

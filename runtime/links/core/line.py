@@ -55,6 +55,7 @@ class Line:
         """End one device's use. When none is left that answers, what is unsent is dropped."""
         ended.set()
         self._silent.add(ended)
+        self._echo = b""
         if self._silent >= self._devices:
             if keep_port and self.address.serial and self._wire:
                 _discard_unsent(self._wire)
@@ -108,10 +109,11 @@ class Line:
             self._reply.set_exception(error)
 
     def hear(self, data: bytes) -> None:
-        if self._echo:
-            repeated = min(len(data), len(self._echo))
-            if data[:repeated] == self._echo[:repeated]:
-                data, self._echo = data[repeated:], self._echo[repeated:]
+        if echo := self._echo:
+            data = data.lstrip(b"\0") if echo[0] else data
+            repeated, self._echo = min(len(data), len(echo)), b""
+            if data[:repeated] == echo[:repeated]:
+                data, self._echo = data[repeated:], echo[repeated:]
         self.received += data
         del self.received[:-_MOST_UNREAD]
         if self._take is None or not self._reply or self._reply.done():
@@ -136,7 +138,7 @@ class Line:
         if self._wire is None:
             raise LinkError("connection lost")
         if self.address.serial and self.address.serial.echo:
-            self._echo = request
+            self._echo += request
         self._wire.write(request)
 
     def _drop(self, why: str) -> None:

@@ -5,6 +5,7 @@ pymodbus's client takes any well-formed frame for the reply, so only its framers
 
 import re
 import struct
+from itertools import count
 from typing import Protocol
 
 from pymodbus.framer import FramerAscii, FramerRTU
@@ -16,6 +17,7 @@ EXCEPTION = 0x80  # added to the function, in a refusal
 
 _HEADER = struct.Struct(">HHHB")
 _ASCII_FRAME = re.compile(rb":((?:[0-9A-Fa-f]{2}){4,})\r\n")
+_numbers = count()  # one series, since devices may share a connection
 
 
 class Framing(Protocol):
@@ -31,7 +33,7 @@ class Tcp:
         self._number = self._unit = self._function = 0
 
     def wrap(self, unit: int, request: bytes) -> bytes:
-        self._number, self._unit, self._function = self._number % 65535 + 1, unit, request[0]
+        self._number, self._unit, self._function = next(_numbers) % 65535 + 1, unit, request[0]
         return _HEADER.pack(self._number, 0, len(request) + 1, unit) + request
 
     def take(self, received: bytearray) -> bytes | None:
@@ -46,8 +48,8 @@ class Tcp:
             del received[: 6 + length]
             if number not in (self._number, 0):  # some devices number every reply 0
                 continue
-            # What follows can only be the reply again; else its length was not the one it gave.
-            whole = frame.startswith(received[: len(frame)])
+            # Only another frame can follow; else this one was not as long as it said.
+            whole = frame.startswith(received) or received[2:5] == bytes(3)
             if not whole or frame[7] & ~EXCEPTION != self._function or self._unit not in (unit, 0):
                 received.clear()
                 raise LinkError("the reply is not Modbus, or belongs to another request")

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import cache
 from importlib import import_module
+from itertools import product
 from typing import Any
 
 from ...links.text.replies import number_in
@@ -42,19 +43,16 @@ def example(pattern: str, number: str = "0") -> str:
 
 def _spellings(number: float) -> Iterator[str]:
     """The most exact come first."""
-    for decimals in (6, 4, 3, 2, 1, 0):
-        yield (text := f"{number:z.{decimals}f}")
-        yield text.replace(".", ",")
+    for decimals, sign in product((6, 4, 3, 2, 1, 0), ("", "+")):
         for width in ("", *(f"0{width}" for width in range(2, 13))):
-            yield f"{number:z{width}.{decimals}f}"
-            yield f"{number:+z{width}.{decimals}f}"
-        yield f"{number:z.{decimals}E}"
-        yield f"{number:+z.{decimals}E}"
+            yield (text := f"{number:{sign}z{width}.{decimals}f}")
+            yield text.replace(".", ",")
+        yield f"{number:{sign}z.{decimals}E}"
 
 
 def _attempts(reply: str, pattern: str | None, number: str) -> Iterator[str]:
     """Tags that share an `ask` share its reply."""
-    own = example(pattern, number) if pattern else number
+    own = example(_grouped(pattern), number) if pattern else number
     if not reply:
         yield own
         return
@@ -66,10 +64,16 @@ def _attempts(reply: str, pattern: str | None, number: str) -> Iterator[str]:
         yield from (reply + gap + own, own + gap + reply, reply + gap + number)
 
 
+def _grouped(pattern: str) -> str:
+    """Without a group, all that a pattern matches is the number; only its context is kept."""
+    if re.compile(pattern).groups:
+        return pattern
+    before, after = (re.search(rf"\(\?{way}=[^()]*\)", pattern) for way in ("<", ""))
+    return f"{before[0] if before else ''}(.){after[0] if after else ''}"
+
+
 @cache
 def _outline(pattern: str) -> str:
-    if not re.compile(pattern).groups and re.search(pattern, "0.0"):
-        return _NUMBER
     return _text(import_module("re._parser").parse(pattern))
 
 

@@ -241,6 +241,21 @@ async def test_two_devices_on_one_bus_fail_alone():
     assert both == [{"T": 21}, {"V": 7}]
 
 
+async def test_a_late_reply_of_one_device_does_not_fail_another_behind_the_same_gateway(device):
+    lines, held = {}, []
+    async with (
+        connected(device.url, TAGS, lines) as one,
+        connected(device.url, TAGS, lines, device=2) as two,
+    ):
+        device.deliver, one.timeout = lambda write, reply: held.append(reply), SHORT
+        with pytest.raises(DeadlineError):
+            await readings(one, "T")
+        await until(lambda: held)
+        device.deliver = lambda write, reply: write(held[0] + reply + held[0])
+        assert await readings(two, "U") == {"U": 120}
+    assert device.accepted == 1
+
+
 @pytest.mark.parametrize("url", ["modbus-rtu://COM3", "modbus-rtu-tcp://127.0.0.1:1"])
 async def test_the_broadcast_id_is_refused_on_a_serial_line(url):
     with pytest.raises(InputError, match=r"devices\.it\.device: .*broadcast"):
