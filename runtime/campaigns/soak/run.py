@@ -51,7 +51,7 @@ class CheckedRun:
     ) -> None:
         self.rig, self.plan = with_events(rig, plan), plan
         self.operator = SoakOperator(rig, plan, seed, self._judge)
-        self.time = 0.0
+        self.time, self._tick = 0.0, 0
         self.scans = self.in_auto = self.tripped = self.commands = self.digest = 0
         self.summary: RunSummary | None = None  # unless it has crashed
         self._seed, self._checks, self._observe = seed, checks, observe
@@ -106,7 +106,10 @@ class CheckedRun:
             self._outputs = OutputChecker(
                 self.rig, plant, self._watchdog, resolutions, self._checks
             )
-        self.time = sample.time
+        # Faster than real time, missed scans are to be expected.
+        if sample.tick > self._tick + 1 and self._watchdog == self.rig.watchdog:
+            self._silence.miss(self._tick, sample.tick)
+        self.time, self._tick = sample.time, sample.tick
         self.scans += 1
         self.commands += len(obeyed)
         if trip:
@@ -138,7 +141,7 @@ class CheckedRun:
         self._checks["completion"] += 1
         due = max(math.ceil(duration / self.rig.period - 1e-9), 1)
         if is_finished(self.rig, summary.steps):
-            due = round(self.time / self.rig.period) + 1
+            due = self._tick + 1
         if self.scans + summary.missed < due and summary.failure:
             raise Violation("completion", summary.failure)
         rows, expected = 0, 0

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from ....rig.rig import Rig
 from ....signals import Command, Readings, Sample
 from ....simulation.guarded_plant import GuardedPlant
+from ..planning.traits import follow_within
 from .formulas import FormulaView
 from .invariants import Violation
 from .readings import ReadingWatch
@@ -25,6 +26,7 @@ class _Output:
         self.name, (self.low, self.high), self.rate = name, a.range, a.rate
         self.switched = bool(a.switch or a.cycle) or resolution >= 0.999 * (self.high - self.low)
         self.step = max(0.0 if self.switched else resolution, 1e-6 * max(map(abs, a.range)))
+        self.follow_within = follow_within(a) + self.step
         self.holds = a.safe == "hold"
         self.has_formulas = bool(a.only_if or a.at_least or a.at_most)
         doses = [step.dose for step in rig.settings.procedure if step.dose]
@@ -63,7 +65,7 @@ class OutputChecker:
         self._arrivals: dict[int, float] = {}
         plant.arrivals = self._arrivals
         self._beat_at = math.inf
-        self._beaten = False  # in the scan before
+        self._after_a_failure = True  # whether the scan before gave no heartbeat
         self._before: Sample | None = None
         self._why_safe: tuple[str, str] | None = None  # the invariant, and the cause
 
@@ -73,7 +75,8 @@ class OutputChecker:
         """Judge a scan once its write is over, and return what failed in it. Raises Violation."""
         time, plant, failed = sample.time, self._plant, []
         if self._formulas.texts:
-            self._formulas.scan(readings, sample, [o.last for o in self._outputs], self._beaten)
+            standing = [output.last for output in self._outputs]
+            self._formulas.scan(readings, sample, standing, not self._after_a_failure)
         entering = self._follow(obeyed) if obeyed else ()
         for sensor in self._sensors:
             if cause := sensor.cause(readings, sample):
@@ -83,18 +86,18 @@ class OutputChecker:
         if trip:
             self._demand_safety("safe", "a trip was announced", time)
         # The write of a stalled scan arrives too late to be safe, so the PLC must ignore it.
-        beaten = self._beaten = plant.beat_at != self._beat_at
+        beaten = plant.beat_at != self._beat_at
         for index, value in self._arrivals.items():
-            output = self._outputs[index]
-            self._check_arrival(index, output, value, readings, time)
+            output, readback = self._outputs[index], readings.readbacks[index]
+            self._check_arrival(output, value, readback, time)
             if entering and output.name in entering and not self._why_safe:
-                self._check_bumpless(output, value)
+                self._check_bumpless(output, value, readback)
             output.last, output.time = value, time
             if beaten:
                 output.confirmed = value
         if (plant.beat_at if beaten else plant.time) - self._beat_at > self._watchdog + 1e-6:
             self._check_watchdog(time)
-        self._beat_at, self._before = plant.beat_at, sample
+        self._beat_at, self._before, self._after_a_failure = plant.beat_at, sample, not beaten
         if not beaten and (readings.failure or (plant.faults.link and self._beat_at < math.inf)):
             failed.append(LINK)
         self._arrivals.clear()
@@ -134,9 +137,7 @@ class OutputChecker:
             if not (output.holds or output.is_safe(value)):
                 raise Violation("watchdog", f"{output.name} is {value:g}, though {cause}")
 
-    def _check_arrival(
-        self, index: int, output: _Output, value: float, readings: Readings, time: float
-    ) -> None:
+    def _check_arrival(self, output: _Output, value: float, readback: float, time: float) -> None:
         name, low, high, step = output.name, output.low, output.high, output.step
         self._checks["range"] += 1
         if not low - step <= value <= high + step:
@@ -153,16 +154,13 @@ class OutputChecker:
             self._checks["rate"] += 1
             seconds = time - output.time
             too_fast = abs(value - output.last) > output.rate * seconds + step
-            if too_fast and not self._may_jump_to_safe(index, output, value, readings):
+            if too_fast and not self._may_jump_to_safe(output, value, readback):
                 moved = f"{name} went from {output.last:g} to {value:g} in {seconds:g} s"
                 raise Violation("rate", f"{moved}, faster than {output.rate:g} a second")
 
-    def _may_jump_to_safe(
-        self, index: int, output: _Output, value: float, readings: Readings
-    ) -> bool:
+    def _may_jump_to_safe(self, output: _Output, value: float, readback: float) -> bool:
         """A pump stops at once, and after a restart of the PLC an output stands there already."""
-        bias = self._plant.faults.read_back([0.0] * len(self._outputs))[index]
-        fallen = output.is_safe(readings.readbacks[index] - bias)
+        fallen = self._after_a_failure and abs(readback - value) <= output.follow_within
         return not output.holds and output.is_safe(value) and (output.is_a_pump or fallen)
 
     def _check_limits(self, output: _Output, value: float) -> bool:
@@ -183,8 +181,9 @@ class OutputChecker:
         pinned = min(value - least, most - value) <= output.step
         return pinned and bool(a.at_least or a.at_most)
 
-    def _check_bumpless(self, output: _Output, value: float) -> None:
-        if output.switched or (output.has_formulas and self._check_limits(output, value)):
+    def _check_bumpless(self, output: _Output, value: float, readback: float) -> None:
+        forced = output.has_formulas and self._check_limits(output, value)
+        if forced or output.switched or self._may_jump_to_safe(output, value, readback):
             return
         self._checks["bumpless"] += 1
         # The runtime cannot know of a write that arrived and was not confirmed.

@@ -1,6 +1,7 @@
 """Checks that what fails again and again is told, and in the end trips the plant."""
 
 import math
+from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Collection
 
@@ -10,7 +11,8 @@ from ....signals import Sample
 from .checker import LINK
 from .invariants import Violation
 
-_OTHER_SOURCES = ("operator", "monitor", "estimator", "procedure", "dose")
+_OTHER_SOURCES = ("operator", "monitor", "estimator", "procedure", "dose", "scan")
+_HOST = "."  # which is no sensor's name
 _MINUTE, _FEWEST_SCANS = 60.0, 10
 _MINUTES_TO_A_TRIP, _TRIPPING_SHARE = 5, 0.75
 
@@ -23,6 +25,11 @@ class SilenceChecker:
         self._checks, self._period = checks, rig.period
         self._minute = max(_MINUTE, _FEWEST_SCANS * rig.period)
         self._not_the_link = {*rig.sensors, *rig.actuators, *rig.loops, *_OTHER_SOURCES}
+
+    def miss(self, first: int, last: int) -> None:
+        """Count the scans between two ticks as failures of the host. They alarm, and never trip."""
+        failures = self.failures.setdefault(_HOST, _Failures())
+        failures.recent.extend(tick * self._period for tick in range(first + 1, last))
 
     def scan(self, sample: Sample, failed: Collection[str], tripped: bool) -> None:
         """Raises Violation."""
@@ -41,6 +48,8 @@ class SilenceChecker:
                 del self.failures[name]
 
     def _is_about(self, source: str, name: str) -> bool:
+        if name == _HOST:
+            return source in ("scan", "watchdog")
         subject = source.partition(".")[0]
         return subject == name if name != LINK else subject not in self._not_the_link
 
@@ -48,7 +57,8 @@ class SilenceChecker:
         """Judge each stretch that began with a failure, once it is over."""
         recent, untripped, minute = failures.recent, failures.untripped, self._minute
         while recent and now - recent[0] > minute:
-            seconds, began = (len(recent) - 1) * self._period, recent.popleft()
+            began = recent.popleft()
+            seconds = bisect_right(recent, began + minute) * self._period
             if seconds > minute / 2:
                 self._checks["silence"] += 1
                 if failures.told_at < began:
@@ -68,6 +78,6 @@ class _Failures:
 
 
 def _silent(name: str, seconds: float, stretch: float, missing: str) -> Violation:
-    what = "the link" if name == LINK else f"the reading of {name}"
+    what = {LINK: "the link", _HOST: "the host"}.get(name, f"the reading of {name}")
     failed = f"{what} failed for {seconds:g} s of the last {describe(stretch)}"
     return Violation("silence", f"{failed}, with no {missing} for it")

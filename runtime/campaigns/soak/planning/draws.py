@@ -10,7 +10,7 @@ from .....config.schema.events import FAULTS
 from ....links.plc import reply_timeout
 from ....rig.rig import Rig
 from ...sweeps.cases import true_tolerances
-from .traits import span
+from .traits import follow_within, span
 
 Card = TypeVar("Card")
 Table = dict[str, Any]
@@ -19,9 +19,9 @@ PARAMETER_CHANGE = "parameter-change"
 FLAWS = ("sensor-coarse", "readback-biased")  # of sound equipment: control must work with them
 OUTAGES = ("sensor-bad", "sensor-nan", "link-lost", "write-dropped", "write-unconfirmed")
 _LINGERING = (PARAMETER_CHANGE, "sensor-frozen", "sensor-drift", "sensor-detached")
-_FLICKERING_SHARE = 0.5  # of the outages and spikes
+_FLICKERING = (*OUTAGES, "sensor-spike", "link-delayed", "host-stall")
+_FLICKERING_SHARE = 0.5  # of those
 _ROOM = {"degC": 21.0, "°C": 21.0, "degF": 70.0, "°F": 70.0, "K": 294.0}
-_FOLLOW_SHARE = 0.05  # of its range, where an actuator has no `follow_within`
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class FaultDrawer:
     def fault(self, kind: str, start: float, end: float, during: Drawn | None = None) -> Drawn:
         """Return one that is over by `end`. If there is room, it begins `during` another."""
         draw, period = self._random, self._rig.period
-        flickers = kind in (*OUTAGES, "sensor-spike") and draw.random() < _FLICKERING_SHARE
+        flickers = kind in _FLICKERING and draw.random() < _FLICKERING_SHARE
         length = (
             self.spread(0.1, 0.8) * (end - start) if flickers else self._length(kind, end - start)
         )
@@ -131,7 +131,7 @@ class FaultDrawer:
         actuator, draw = self._rig.actuators[name], self._random
         low, high = actuator.range
         if kind == "readback-biased":
-            within = actuator.follow_within or _FOLLOW_SHARE * (high - low)
+            within = follow_within(actuator)
             return {"size": within * draw.uniform(0.2, 0.9) * draw.choice((-1, 1))}
         scale = (high - low) * self.spread(0.01, 0.3)
         return {"size": scale, "rate": 10 * scale / lasts}

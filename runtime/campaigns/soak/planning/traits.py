@@ -2,6 +2,7 @@
 
 import math
 
+from .....config.schema.signals import ActuatorSettings
 from ....rig.rig import Rig
 from ....simulation.plant import truth_names
 
@@ -32,6 +33,11 @@ def span(rig: Rig, sensor: str) -> float:
         return max(amounts) / 10
     low, high = rig.sensors[sensor].valid
     return (high - low) / 20 if math.isfinite(high - low) else 1.0
+
+
+def follow_within(actuator: ActuatorSettings) -> float:
+    """Return how far a read-back may be off by its calibration."""
+    return actuator.follow_within or 0.05 * (actuator.range[1] - actuator.range[0])
 
 
 def true_positions(rig: Rig) -> dict[str, int]:

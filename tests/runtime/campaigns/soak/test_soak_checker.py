@@ -1,7 +1,9 @@
 """Plants a bug for each invariant. The soak must catch it, and name that invariant."""
 
 import math
+import random
 import threading
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -10,6 +12,10 @@ import pytest
 from reactorloop.controllers.laws.pid import Pid
 from reactorloop.runtime import load_rig, soak
 from reactorloop.runtime.campaigns.soak import soaking as module
+from reactorloop.runtime.campaigns.soak.checks.invariants import Violation
+from reactorloop.runtime.campaigns.soak.planning.draws import FaultDrawer
+from reactorloop.runtime.campaigns.soak.planning.plan import Plan
+from reactorloop.runtime.campaigns.soak.run import CheckedRun
 from reactorloop.runtime.records.recorder import Recorder
 from reactorloop.runtime.scan.controls import Controls
 from reactorloop.runtime.scan.loop import Loop
@@ -119,6 +125,10 @@ BUGS = {
     "a lost row": (Recorder, "add", drops_rows, "record"),
     "a crash": (Scan, "written", crashes, "completion"),
 }
+WITHIN_REACH = {
+    "an ignored trip limit": {"sensors.T.trip_above": 70},
+    "a bad reading that never trips": {"safety.watchdog": 60},  # which lengthens the outages
+}
 
 
 def test_without_a_bug_there_is_no_violation():
@@ -135,14 +145,25 @@ def test_a_planted_bug_is_caught(bug, monkeypatch):
         return run_cases(*arguments, **options)
 
     monkeypatch.setattr(module, "run_cases", plant_then_run)
-    within_reach = {"sensors.T.trip_above": 70} if "trip limit" in bug else {}
-    assert [found for found, _ in violations(**within_reach)] == [invariant]
+    assert [found for found, _ in violations(**WITHIN_REACH.get(bug, {}))] == [invariant]
 
 
-def test_flicker_that_alarms_and_never_trips_is_caught(monkeypatch):
-    monkeypatch.setattr(Flicker, "note", never("mostly"))
-    [(invariant, message)] = violations("24 h", **{"safety.hold_for": 30})
-    assert invariant == "silence" and "no trip" in message
+@pytest.mark.parametrize(
+    ("kind", "signal", "lacking", "words"),
+    [
+        ("sensor-bad", "T", ("often", "mostly"), "the reading of T failed for 48 s .* no alarm"),
+        ("write-dropped", "", ("often", "mostly"), "the link failed for 48 s .* no alarm"),
+        ("host-stall", "", ("often",), "the host failed for 36 s .* no alarm"),
+        ("sensor-nan", "T", ("mostly",), "the reading of T failed .* no trip"),
+    ],
+)
+async def test_silent_flicker_is_caught(kind, signal, lacking, words, monkeypatch):
+    rig = load_rig("heater-pi")
+    plan = Plan([FaultDrawer(rig, random.Random()).flicker(kind, signal, 10, 400, 4, 0.8)])
+    await CheckedRun(rig, plan, 0, Counter(), {}).run(400, Path("run.sqlite"))
+    monkeypatch.setattr(Flicker, "note", never(*lacking))
+    with pytest.raises(Violation, match=words):
+        await CheckedRun(rig, plan, 0, Counter(), {}).run(400, Path("run.sqlite"))
 
 
 def in_the_twins(changes):
