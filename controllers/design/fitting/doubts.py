@@ -9,7 +9,7 @@ from ....config.durations import describe
 from ....config.errors import InputError
 from .problem import Candidate
 from .responses import Shape
-from .search import best_of
+from .search import best_of, polish
 
 Tolerances = Sequence[Mapping[str, float]]  # by input
 
@@ -56,8 +56,10 @@ def refuse_if_unsupported(found: Candidate, tolerances: Tolerances) -> None:
         )
 
 
-def doubts(found: Candidate, tolerances: Tolerances, names: Sequence[str]) -> list[str]:
-    said = _about_the_start(found)
+def doubts(
+    found: Candidate, tolerances: Tolerances, names: Sequence[str], rested: bool
+) -> list[str]:
+    said = [] if rested else _about_the_start(found)
     for position, (name, shape) in enumerate(zip(names, found.shapes, strict=True)):
         response = f"The response to {name}" if names[1:] else "The response"
         lags = found.observed(position) / (sum(shape.lags) or np.nan)
@@ -129,7 +131,22 @@ def _about_the_start(found: Candidate) -> list[str]:
             "The output was still moving before the step, so the gain may be far outside its "
             f"interval. Repeat the test from rest, or step back too. {_GIVE_BEFORE}"
         ]
+    if _may_have_begun_moving(found):
+        return [
+            "The process may not have been at rest, and too few rows precede the step to tell. "
+            f"The gain may be far outside its interval. {_GIVE_BEFORE}"
+        ]
     return []
+
+
+def _may_have_begun_moving(found: Candidate) -> bool:
+    """Whether a transient that no reading shows would fit far better, with another gain."""
+    problem, position = found.problem.sample(), found.strongest
+    if np.sum(found.problem.times < problem.first_move) >= 5 or not found.leaves_a_pattern:
+        return False
+    moving = polish(replace(problem, start="moving"), [found.shapes])
+    change = moving.coefficients[position] / found.coefficients[position] - 1
+    return bool(moving.error < 0.5 * found.error and abs(change) > 0.1)
 
 
 def _began_moving(found: Candidate) -> bool:

@@ -88,7 +88,7 @@ def fit_model(
     except InputError as error:
         error.remedy = " ".join([*lacking, error.remedy])
         raise
-    warnings += lacking + doubts(found, tolerances, list(inputs))
+    warnings += lacking + doubts(found, tolerances, list(inputs), rested=bool(before))
     return _described(found, list(inputs), tolerances, warnings)
 
 

@@ -45,7 +45,11 @@ def possible_inputs(
         times, values = times[known], values[known]
         if not values.size or not np.ptp(values) or not np.ptp(times):
             continue
-        held = HeldInput(times, values)
+        # Noise rests at its mean. Its first value would pass for a step at the start.
+        noise = np.var(np.diff(values)) > np.var(values)
+        held = HeldInput(
+            np.r_[times[0], times], np.r_[values.mean() if noise else values[0], values]
+        )
         counts_time = len(held.times) > 2 and abs(np.corrcoef(times, values)[0, 1]) > 0.99999
         if not counts_time and np.sum(problem.times > held.times[1]) >= _FEWEST_SAMPLES:
             found[name] = held

@@ -54,12 +54,20 @@ def suspects(found: Candidate, others: Mapping[str, HeldInput]) -> list[str]:
         if screened[name][0][0] < 0.9 * found.mean_square * len(problem.times):
             wider = replace(problem, inputs=(*problem.inputs, others[name]))
             richer = polish(wider, [[*found.shapes, shape] for _, shape in screened[name][:2]])
-            # Noise through a slow lag can mimic any drift, and a few steps cannot.
-            steps = 5 * len(others[name].times) < len(problem.times)
-            signs = richer.error < 0.5 * found.error, _is_better(richer, found)
-            if any(signs) if steps else all(signs):
+            if _explains(richer, found):
                 errors[name] = richer.error
     return sorted(errors, key=errors.__getitem__)
+
+
+def _explains(richer: Candidate, found: Candidate) -> bool:
+    """Whether the last input of `richer` is more than a lucky match."""
+    column, times = richer.problem.inputs[-1], richer.problem.times
+    halves = richer.error < 0.5 * found.error
+    if 5 * len(column.times) < len(times):  # a few steps
+        return halves or _is_better(richer, found)
+    # What a slow lag leaves of a column's noise can mimic any drift.
+    passed, whole = (column.response(s, times) for s in (richer.shapes[-1], Shape((), 0.0)))
+    return halves and bool(np.std(passed) > 0.25 * np.std(whole)) and _is_better(richer, found)
 
 
 def _responds(problem: Problem, column: HeldInput) -> bool:

@@ -79,5 +79,6 @@ def _of_two_lags(shape: Shape, errors: Reals) -> list[float]:
     angle = np.arcsin(np.sqrt(np.clip(kinship, 0, 1))) / 2
     longer, shorter = size * np.cos(angle), size * np.sin(angle)
     possible = np.array([np.maximum(mean - longer - shorter, 0), longer, shorter])
-    misses = np.abs(possible.T - [shape.delay, *shape.lags])
-    return [float(width) for width in np.quantile(misses, CONFIDENCE, axis=0)]
+    # The interval is lopsided near equal lags, and ± must reach its further end.
+    ends = np.quantile(possible, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=1)
+    return [float(width) for width in np.abs(ends - [shape.delay, *shape.lags]).max(axis=0)]

@@ -95,3 +95,10 @@ def test_a_step_just_before_the_first_row():
         assert [*figures(fit), fit.offset] == pytest.approx([0.7, 110, 0, 22, 21], rel=0.02)
     assert not told.warnings
     assert "--input-before" in untold.warnings[0]
+
+
+def test_a_warm_start_that_no_row_shows_is_doubted():
+    inputs = 30.0 * (TIMES >= 8)
+    outputs = noisy(response(inputs, 0.7, [110, 1], 22) + 15 * np.exp(-TIMES / 110))
+    [doubt] = fit_model(TIMES, {"u": inputs}, outputs).warnings
+    assert "may not have been at rest" in doubt
