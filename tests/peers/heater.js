@@ -1,4 +1,4 @@
-// The heater of heater.c behind node-opcua: encrypted only, with a password, and with small limits.
+// The heater of heater.c behind node-opcua: secured only, with a password, and with small limits.
 // It keeps its certificates in argv[2], and trusts the clients whose certificates are put there.
 const path = require("path");
 const ua = require("node-opcua");
@@ -13,8 +13,8 @@ async function main(folder) {
     registerServerMethod: ua.RegisterServerMethod.HIDDEN,
     serverCertificateManager: store("server"),
     userCertificateManager: store("users"),
-    securityPolicies: [ua.SecurityPolicy.Basic256Sha256],
-    securityModes: [ua.MessageSecurityMode.SignAndEncrypt],
+    securityPolicies: ["Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"].map((name) => ua.SecurityPolicy[name]),
+    securityModes: [ua.MessageSecurityMode.SignAndEncrypt, ua.MessageSecurityMode.Sign],
     allowAnonymous: false,
     userManager: { isValidUser: (user, word) => user === "operator" && word === process.env.PASSWORD },
     serverCapabilities: { maxSessions: 5, operationLimits: { maxNodesPerRead: 2, maxNodesPerWrite: 1 } },
@@ -37,6 +37,10 @@ async function main(folder) {
       dataType, minimumSamplingInterval: 100, value: name === "T" ? { get } : { get, set },
     });
   }
+  lab.addVariable({
+    organizedBy: space.rootFolder.objects, browseName: "Array", nodeId: "s=Array", dataType: "Float", valueRank: 1,
+    value: new ua.Variant({ dataType: "Float", arrayType: ua.VariantArrayType.Array, value: [1, 2, 3] }),
+  });
   server.on("create_session", () => console.log("session", server.currentSessionCount));
   await server.start();
   console.log("ready", server.endpoints[0].port, server.certificateFile);

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from instruments import connected, put, readings
 from opcua_device import opcua_heater
 from wire import LONG, Cable, heater, link_to, opened, scans, until
 
@@ -131,6 +132,17 @@ async def test_a_loop_through_node_opcua_from_first_contact(tmp_path, monkeypatc
         monkeypatch.setenv("REACTORLOOP_OPCUA_PASSWORD", PASSWORD)
         trace = await holds_30_degrees(secure(certificate), url, server)
         assert PASSWORD.encode() not in trace.summary.run.read_bytes()
+
+        places = {"T": 2, "heater": 1}
+        array = {n: {"node": "nsu=urn:lab:reactor;s=Array", "index": i} for n, i in places.items()}
+        for policy, mode, before, value in (
+            ("Aes128Sha256RsaOaep", "sign-and-encrypt", 2, 20),
+            ("Aes256Sha256RsaPss", "sign", 20, 30),
+        ):
+            keys = {"security": policy, "security_mode": mode, "server_certificate": pin}
+            async with connected(url, array, **keys) as link:
+                assert await readings(link, "T", "heater") == {"T": 3, "heater": before}
+                assert not await put(link, closing=True, heater=value)
 
         # This server has five sessions, and keeps each after its connection is lost.
         before = len(said(server, "session"))
