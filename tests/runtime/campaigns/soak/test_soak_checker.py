@@ -112,7 +112,6 @@ BUGS = {
     "an output that is no number": (Scan, "step", writing(lambda *_: [math.nan]), "range"),
     "no rate limit": (Scan, "step", writing(no_rate), "rate"),
     "an ignored trip limit": (Controls, "latch", ignoring("its trip limit"), "safe"),
-    "a bad reading that never trips": (Flicker, "note", never("lasting"), "safe"),
     "an ignored operator": (Controls, "latch", ignoring("operator"), "safe"),
     "a trip that resets itself": (Scan, "written", resets_itself, "safe"),
     "control resumes after a stall": (Controls, "latch", ignoring("watchdog"), "watchdog"),
@@ -124,10 +123,6 @@ BUGS = {
     "no integral action": (Pid, "advance", no_integral, "recovery"),
     "a lost row": (Recorder, "add", drops_rows, "record"),
     "a crash": (Scan, "written", crashes, "completion"),
-}
-WITHIN_REACH = {
-    "an ignored trip limit": {"sensors.T.trip_above": 70},
-    "a bad reading that never trips": {"safety.watchdog": 60},  # which lengthens the outages
 }
 
 
@@ -145,7 +140,8 @@ def test_a_planted_bug_is_caught(bug, monkeypatch):
         return run_cases(*arguments, **options)
 
     monkeypatch.setattr(module, "run_cases", plant_then_run)
-    assert [found for found, _ in violations(**WITHIN_REACH.get(bug, {}))] == [invariant]
+    within_reach = {"sensors.T.trip_above": 70} if "trip limit" in bug else {}
+    assert [found for found, _ in violations(**within_reach)] == [invariant]
 
 
 @pytest.mark.parametrize(
@@ -164,6 +160,14 @@ async def test_silent_flicker_is_caught(kind, signal, lacking, words, monkeypatc
     monkeypatch.setattr(Flicker, "note", never(*lacking))
     with pytest.raises(Violation, match=words):
         await CheckedRun(rig, plan, 0, Counter(), {}).run(400, Path("run.sqlite"))
+
+
+async def test_a_bad_reading_that_never_trips_is_caught(monkeypatch):
+    rig = load_rig("heater-pi")
+    plan = Plan([FaultDrawer(rig, random.Random()).lasting("sensor-bad", "T", 150, 160)])
+    monkeypatch.setattr(Flicker, "note", never("lasting"))
+    with pytest.raises(Violation, match="at 156 s T had been bad for longer than hold_for"):
+        await CheckedRun(rig, plan, 0, Counter(), {}).run(200, Path("run.sqlite"))
 
 
 def in_the_twins(changes):
