@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..plants.linearization import linearize
+from ..plants.linearization import linearize, settled_state
 from ..plants.model import Model
 from .discretization import StateSpace
 
@@ -30,10 +30,18 @@ class Process:
     @classmethod
     def of(cls, model: Model, output: str, input: str) -> Self:
         """Linearize one path of a model at its starting inputs. Raises InputError."""
-        numerator, denominator = linearize(model).transfer_function(
+        numerator, denominator = linearize(model, settled_state(model)).transfer_function(
             list(model.equations.outputs).index(output), list(model.inputs).index(input)
         )
         return cls(numerator, denominator, model.delay(input))
+
+    def stored(self) -> dict[str, object]:
+        """Return it as a design file holds it."""
+        return {
+            "numerator": (self.numerator / self.denominator[-1]).tolist(),
+            "denominator": (self.denominator / self.denominator[-1]).tolist(),
+            "delay": self.delay,
+        }
 
     @property
     def flaw(self) -> str:

@@ -1,5 +1,6 @@
 """Steady states and linear models, from a model's own equations. Time is in seconds."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -48,6 +49,29 @@ def steady_state(model: Model, inputs: Sequence[float] | None = None) -> list[fl
             "Choose a controller that needs none, or check the plant's parameters.",
         )
     return state
+
+
+def settled_state(model: Model) -> list[float]:
+    """Return the steady state of the starting inputs, even if it is far away. Raises InputError."""
+    try:
+        return steady_state(model)
+    except InputError:
+        # Implicit steps that grow ever longer follow the plant, and end as Newton's method.
+        x, u, p = model.equations.x, model.equations.u, model.equations.p
+        old, step = casadi.SX.sym("old", x.numel()), casadi.SX.sym("step")
+        lagging = (x - old) / step - model.equations.rates
+        solver = SteadyStateSolver(x, casadi.vertcat(old, step, u, p), lagging)
+        given, state, seconds = (
+            [*model.start_input, *model.parameter_vector],
+            model.start_state,
+            1.0,
+        )
+        for _ in range(60):
+            moved = solver(state, [*state, seconds, *given])
+            state, seconds = (moved, 2 * seconds) if moved else (state, seconds / 4)
+        if settled := solver(state, [*state, math.inf, *given]):
+            return settled
+        raise
 
 
 @dataclass(frozen=True)

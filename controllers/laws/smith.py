@@ -9,6 +9,8 @@ from pydantic import AfterValidator, Field
 
 from ...config.errors import InputError
 from ...config.settings import Number
+from ...plants.linearization import settled_state
+from ...plants.model import Model
 from ..contract import Controller, ControllerSettings, Known, LoopContext, PositiveTime, Vector
 from ..discretization import StateSpace
 from ..smith_process import Complex, Process, Real
@@ -36,7 +38,9 @@ class SmithSettings(ControllerSettings):
         return self.filter_time is None
 
     def check(self, loop: LoopContext) -> None:
-        _nominal_process(loop)
+        loop.require_single("smith")
+        if not (self.needs_design and does_not_settle(loop.model)):
+            _nominal_process(loop)
 
     def build(self, loop: LoopContext) -> Controller:
         if self.filter_time is not None:
@@ -50,6 +54,15 @@ class SmithSettings(ControllerSettings):
         if process.flaw or not (0 < filter_time < math.inf and 0 <= process.delay < math.inf):
             raise ValueError("its lambda or its model cannot be run")
         return Smith(process, filter_time, loop.period)
+
+
+def does_not_settle(model: Model) -> bool:
+    """Whether only a design can find a process to believe in, as for a batch or an integrator."""
+    try:
+        settled_state(model)
+    except InputError:
+        return True
+    return model.batch
 
 
 def _nominal_process(loop: LoopContext) -> Process:

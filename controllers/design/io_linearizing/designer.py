@@ -14,7 +14,7 @@ from ..linear.hinf import synthesize
 from ..linear.lti import Reals, Response, System, evaluate
 from ..linear.reduction import reduce_order
 from ..linear.sampled_loop import SampledLoop
-from ..mu.obstacles import named
+from ..operating.point import named
 from ..result import Chart, Curve, DesignError, LoopDesign
 from ..robust.dk_iteration import dk_iteration
 from ..robust.robustness import Robustness, analyse

@@ -8,24 +8,36 @@ import numpy as np
 from ....config.durations import describe
 from ..linear.lti import Reals, evaluate, gains
 from ..linear.sampled_loop import SampledLoop
+from ..operating.loop_check import Worst
+from ..operating.point import named
+from ..operating.wording import coverage
 from ..result import Chart, Curve
 from ..robust.robustness import Robustness
-from .obstacles import named
 from .problem import MuProblem
 
 _LARGE_ERROR = 0.1  # relative
 
 
-def verdict(problem: MuProblem, figures: Mapping[str, Any], reasons: Sequence[str]) -> list[str]:
+def verdict(
+    problem: MuProblem, figures: Mapping[str, Any], reasons: Sequence[str], worst: Worst
+) -> list[str]:
     mu, nominal, stability = (figures[k] for k in ("mu", "nominal_performance", "robust_stability"))
     states = f"{figures['order']} state{'s' * (figures['order'] != 1)}"
     digits = 5 if abs(mu - 1) < 0.001 else 3
+    met = mu < 1 and worst.peak < 1
     lines = [
-        f"The specification is {'met' if mu < 1 else 'missed'}: μ = {mu:.{digits}f} for the "
+        f"The specification is {'met' if met else 'missed'}: μ = {mu:.{digits}f} for the "
         f"controller as it will run, with {states}, sampled every {describe(problem.period)}."
     ]
+    verified = f"the weighted sensitivity peaks at {worst.peak:.3f}, for {worst.point.place}"
+    if worst.growth:
+        verified = f"the loop is {worst.instability()}"
     if mu >= 1:
         lines += reasons or [_advice(nominal, stability, figures["mu_continuous"])]
+    elif not met:
+        lines[0] = f"The specification is missed: {verified}."
+        lines.append(f"μ = {mu:.{digits}f} does not show it. {_blind_spot(problem)}")
+    lines.append(f"Checked for {coverage(problem.operation)}: {verified}.")
     if not problem.blocks:
         return [*lines, "No tolerance or box changes this plant, so μ covers the nominal one only."]
     lines.append(
@@ -33,17 +45,25 @@ def verdict(problem: MuProblem, figures: Mapping[str, Any], reasons: Sequence[st
         f"below 1. Before reduction and sampling, {figures['method']} gave "
         f"μ = {figures['mu_continuous']:.3f}."
     )
-    if lower := figures["mu_lower"]:
-        worst, settings = figures["worst_case"], problem.settings
+    if (lower := figures["mu_lower"]) and not problem.points:
+        case, settings = figures["worst_case"], problem.settings
         delays = [f"an error in {block.name}" for block in problem.blocks if block.kind != "real"]
-        plant = ", and ".join(filter(None, [named(worst["values"]), *delays]))
+        plant = ", and ".join(filter(None, [named(case["values"]), *delays]))
         lines.append(
-            f"μ is at least {lower:.3f}, at {worst['frequency'] * settings.unit_seconds:.3g} "
+            f"μ is at least {lower:.3f}, at {case['frequency'] * settings.unit_seconds:.3g} "
             f"rad/{settings.time_unit}. The worst plant found takes {100 / lower:.0f} % of the "
             f"tolerances and the box: {plant}."
         )
     error = figures["approximation_error"]
     return [*lines, f"The uncertainty model is within {100 * error:.1f} % of exact linearizations."]
+
+
+def _blind_spot(problem: MuProblem) -> str:
+    if problem.inner_laws:
+        return "It takes the inner loop as instant. Lower the bandwidth, or speed that loop up."
+    if problem.settings.box and not problem.points:
+        return "Widen the box to where the plant operates, or remove it."
+    return "Lower the bandwidth, or narrow the tolerances or the range of the setpoints."
 
 
 def _advice(nominal: float, stability: float, continuous: float) -> str:

@@ -9,16 +9,13 @@ from ....config.durations import describe
 from ....plants.linearization import SteadyStateSolver
 from ...contract import LoopContext
 from ..linear.lti import Reals, evaluate
+from ..operating.point import named
 from ..result import DesignError
 from ..robust.lft import box_corners
 from .problem import MuProblem
 
 _MOST_CORNERS = 512
 _CONTINUATION_STEPS = 4
-
-
-def named(values: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.5g}" for name, value in values.items())
 
 
 def require_independent_inputs(problem: MuProblem) -> None:
@@ -61,18 +58,23 @@ def obstacles(problem: MuProblem) -> list[str]:
 
 
 def _gain_reversal(problem: MuProblem) -> list[str]:
-    def sign(deltas: Reals | None) -> float:
-        A, B, C, D = problem.family.closed(deltas)
-        return float(np.linalg.slogdet(np.block([[A, B], [C, D]]))[0])
+    def sign(A: Reals, B: Reals, C: Reals, *_: Reals) -> float:
+        return float(np.linalg.slogdet(np.block([[A, B], [C, np.zeros((len(C), len(C)))]]))[0])
 
-    at_centre = sign(None)
-    for corner in box_corners(len(problem.family.blocks), _MOST_CORNERS):
-        if sign(corner) != at_centre:
-            return [
-                "No controller can meet it: the steady gain changes sign between the centre and "
-                f"{named(problem.family.values(corner))}. Narrow the box or the tolerances."
-            ]
-    return []
+    family = problem.family
+    if problem.points:
+        signs = {str(point.place): sign(point.A, point.B, point.C) for point in problem.points}
+    else:
+        corners = box_corners(len(family.blocks), _MOST_CORNERS)
+        signs = {"the centre": sign(*family.closed())}
+        signs |= {named(family.values(each)): sign(*family.closed(each)) for each in corners}
+    first = next(iter(signs))
+    return [
+        f"No controller can meet it: the steady gain changes sign between {first} and {other}. "
+        "Narrow the box or the tolerances."
+        for other in signs
+        if signs[other] != signs[first]
+    ][:1]
 
 
 def unreachable(loop: LoopContext, box: Mapping[str, tuple[float, float]]) -> list[str]:

@@ -1,6 +1,5 @@
 """A loop's robust-performance problem, in seconds and in scaled signals."""
 
-import copy
 import math
 from collections.abc import Sequence
 
@@ -20,13 +19,15 @@ from ..linear.lti import (
     diagonal,
     evaluate,
     faster,
+    gains,
     static,
 )
-from ..result import DesignError
+from ..operating.survey import operation_for
 from ..robust.structure import Block
-from ..robust.uncertainty import uncertainty_model
+from .family import family_of, shifted
 
 _PADE_ORDER = 5
+_LEAKS = (0.3, 0.05)  # of the crossover
 
 
 class MuProblem:
@@ -42,13 +43,10 @@ class MuProblem:
         self.performance = self._weight(settings.performance)
         self.synthesis_weight = self._weight(settings.synthesis_weight or settings.performance)
 
-        undelayed = copy.copy(loop.model)
-        undelayed.delays = {}
-        self.family = uncertainty_model(
-            undelayed, loop.inputs, loop.outputs, loop.uncertainty, settings.box
-        )
+        self.crossover = self._crossover()
+        self.operation, self.inner_laws = operation_for(loop)
+        self.family, self.points = family_of(loop, settings.box, self.operation, self.crossover)
         centre = control.ss(*self.family.closed())
-        _refuse_integrators(centre)
         half_spans = [(high - low) / 2 for low, high in loop.ranges]
         self.input_scales = np.array(settings.input_scales or half_spans)
         self.output_scales = np.array(settings.output_scales or self._reach(centre))
@@ -87,15 +85,33 @@ class MuProblem:
             lags.append(faster(control.ss(unit_delay), 1 / (delay + self.period / 2)))
         return diagonal(*lags)
 
-    def for_synthesis(self, uncertain: bool) -> tuple[GeneralizedPlant, Sequence[Block]]:
-        """Return the modified problem: the synthesis weight, and effort as a further output."""
+    def leaks(self) -> list[float]:
+        """Return by how much to move the poles left for the synthesis, the first choice first.
+
+        The synthesis cancels a slow pole. For a batch or an integrator that would cancel the
+        integral action too, and a load such as the heat of reaction would leave an error.
+        """
+        slowest = float(self.nominal.poles().real.max())
+        drifts = self.operation.duration or abs(slowest) < 1e-3 * self.crossover
+        rates = [share * self.crossover for share in _LEAKS] if drifts else []
+        return [*(rate + slowest for rate in rates if abs(slowest) < rate), 0.0]
+
+    def for_synthesis(
+        self, uncertain: bool, leak: float = 0.0, haste: float = 1.0
+    ) -> tuple[GeneralizedPlant, Sequence[Block]]:
+        """Return the modified problem: the synthesis weight, and effort as a further output.
+
+        `haste` asks for that many times the bandwidth, and allows the effort that it takes.
+        """
         outputs, inputs = self.nominal.noutputs, self.nominal.ninputs
         plant, blocks = (self.plant, self.blocks) if uncertain else (self.nominal, [])
+        plant = control.ss(shifted(plant.A, leak), plant.B, plant.C, plant.D)
         channels = [static(np.ones(1))] * (plant.ninputs - inputs)
+        slow, fast = gains(evaluate(self.nominal, 1j * self.crossover * np.array([1.0, haste])))
         problem = sensitivity_problem(
             plant * diagonal(*channels, self.lags()),
-            diagonal(*[self.synthesis_weight] * outputs),
-            diagonal(*map(self._effort, self.delays)),
+            diagonal(*[faster(self.synthesis_weight, haste)] * outputs),
+            diagonal(*map(self._effort, self.delays)) * (fast / slow if haste != 1 else 1.0),
         )
         return problem, [*blocks, Block.full(outputs, outputs + inputs)]
 
@@ -129,22 +145,17 @@ class MuProblem:
         system = control.ss(given.A, given.B, given.C, given.D)
         return balanced(faster(system, 1 / self.settings.unit_seconds))
 
-    def _reach(self, centre: System) -> Reals:
-        """Return how far the scaled inputs move each output where the weight crosses 1."""
+    def _crossover(self) -> float:
+        """Return where the performance weight crosses 1."""
         frequencies = np.geomspace(1e-8 * self.nyquist, self.nyquist, 400)
         weights = abs(evaluate(self.performance, 1j * frequencies)).ravel()
-        crossover = frequencies[[abs(weights - 1).argmin()]]
-        reach = np.linalg.norm(evaluate(centre, 1j * crossover)[0] * self.input_scales, axis=1)
+        return float(frequencies[abs(weights - 1).argmin()])
+
+    def _reach(self, centre: System) -> Reals:
+        """Return how far the scaled inputs move each output at the crossover."""
+        response = evaluate(centre, np.array([1j * self.crossover]))[0]
+        reach = np.linalg.norm(response * self.input_scales, axis=1)
         return np.asarray(np.where(reach > 0, reach, 1.0), float)
-
-
-def _refuse_integrators(plant: System) -> None:
-    poles = plant.poles()
-    if (abs(poles.real) <= 1e-10 * abs(poles).max()).any():
-        raise DesignError(
-            "The plant integrates or oscillates freely: it has a pole on the imaginary axis, which "
-            "H∞ synthesis cannot shift. Add the losses that damp it to the model, or use `pid`."
-        )
 
 
 def _with_delay_error(plant: System, input: int, tolerance: float) -> System:

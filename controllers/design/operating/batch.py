@@ -137,8 +137,6 @@ def _thinned(points: Sequence[Point]) -> list[Point]:
 
 
 def _differs(one: Point, other: Point) -> bool:
-    if one.A.shape != other.A.shape:
-        return True
     return any(
         (abs(a - b) > _CHANGE * np.maximum(abs(a), 0.1 * abs(a).max(1, initial=0)[:, None])).any()
         for a, b in ((one.A, other.A), (one.B, other.B), (one.C, other.C))

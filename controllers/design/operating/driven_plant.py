@@ -12,7 +12,7 @@ from ....plants.equations import Compiled, column
 from ....plants.linearization import Matrix
 from ....plants.model import Model, Names
 from ....plants.views import Cascaded, Combined, View
-from ...contract import LoopContext
+from ...contract import Controller, LoopContext
 
 Mask = NDArray[np.bool_]
 
@@ -68,6 +68,24 @@ class DrivenPlant:
             return None
         output = loop.inputs[0].removesuffix(".setpoint")
         return next((other for other in self.loops if output in other.outputs), None)
+
+    def position_of(self, loop: LoopContext) -> int:
+        return [list(other.inputs) for other in self.loops].index(list(loop.inputs))
+
+    def linear_laws(self) -> dict[int, Controller]:
+        """Return, by position, the laws that are known and linear."""
+        laws = {index: loop.law for index, loop in enumerate(self.loops) if loop.law}
+        return {index: law for index, law in laws.items() if law.linear_form()}
+
+    def inner_laws(self, loop: LoopContext) -> dict[int, Controller] | None:
+        """Return the laws through which a loop acts; None unless they are linear and in step."""
+        known, found = self.linear_laws(), {}
+        inner = self.inner_of(loop)
+        while inner:
+            if (index := self.position_of(inner)) not in known or not keeps_step(inner, loop):
+                return None
+            found[index], inner = known[index], self.inner_of(inner)
+        return found
 
     def pairs(self) -> dict[int, int]:
         """Return, by input, the held output that is let go when the input is at a limit."""
@@ -148,6 +166,12 @@ class DrivenPlant:
             if isinstance(view, Combined) and view is not self.model:
                 real |= view.members(x, Names(**{name: real[name] for name in view.inputs}), p)
         return column(casadi.SX(real[name]) for name in self.model.inputs)
+
+
+def keeps_step(other: LoopContext, loop: LoopContext) -> bool:
+    """Whether `other` has a turn whenever `loop` has."""
+    ratio = loop.period / other.period
+    return abs(ratio - round(ratio)) < 1e-6 * ratio
 
 
 def distances(links: Mask, sources: ArrayLike) -> Matrix:

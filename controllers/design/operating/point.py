@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ....config.durations import describe
 from ....plants.linearization import Matrix
-from .driven_plant import DrivenPlant, Mask, Solution, distances, on_shortest_way
+from ...contract import LoopContext
+from .driven_plant import DrivenPlant, Mask, Solution, distances
 
 
 def named(values: Mapping[str, float]) -> str:
@@ -43,17 +45,14 @@ class Point:
 
     @classmethod
     def of(cls, plant: DrivenPlant, place: Place, found: Solution, moving: Mask) -> "Point":
-        """Keep the `moving` states, if an input reaches them."""
+        """Keep the `moving` states only."""
         n = len(plant.states)
         A, B, C = found.jacobian[:n, :n], found.jacobian[:n, n:], found.jacobian[n:, :n]
-        kept = moving & np.isfinite(distances((A != 0) & moving, B.any(axis=1)))
         values = {**plant.model.values, **place.parameters}
         delays = np.array([max(values.get(name, 0.0), 0.0) for name in plant.delay_parameters()])
-        return cls(place, found.values, A[np.ix_(kept, kept)], B[kept], C[:, kept], delays)
+        return cls(place, found.values, A, B, C, delays).only(moving)
 
-    def direct(self, input: int, output: int) -> "Point":
-        """Return the shortest way from an input to an output, with all other states held."""
-        kept = on_shortest_way(self.A != 0, self.B[:, input] != 0, self.C[output] != 0)
+    def only(self, kept: Mask) -> "Point":
         return replace(self, A=self.A[np.ix_(kept, kept)], B=self.B[kept], C=self.C[:, kept])
 
     @property
@@ -75,10 +74,35 @@ class Operation:
     notes: Sequence[str] = ()  # what the points leave out
 
     @property
+    def setpoints(self) -> dict[str, tuple[float, float]]:
+        """By output, the lowest and the highest setpoint at which there is a point."""
+        found = [point.place.setpoints for point in self.points]
+        return {
+            n: (min(each[n] for each in found), max(each[n] for each in found)) for n in found[0]
+        }
+
+    def paths(self, loop: LoopContext) -> list[Point]:
+        """Return the distinct points from a loop's own inputs to its outputs, all of one order."""
+        columns = [self.plant.inputs.index(name) for name in loop.inputs]
+        rows = [self.plant.outputs.index(name) for name in loop.outputs]
+        points = [
+            replace(point, B=point.B[:, columns], C=point.C[rows], delays=point.delays[columns])
+            for point in self.distinct
+        ]
+        return _between(points)
+
+    @cached_property
     def distinct(self) -> list[Point]:
-        """The points that differ in their dynamics."""
+        """The points that differ in their dynamics, without the states that no input reaches."""
         found: dict[bytes, Point] = {}
-        for point in self.points:
+        for point in _between(self.points):
             parts = point.A, point.B, point.C, point.delays
             found.setdefault(b"".join(part.astype(np.float32).tobytes() for part in parts), point)
         return list(found.values())
+
+
+def _between(points: Sequence[Point]) -> list[Point]:
+    """Keep the states that lie between the inputs and the outputs, at any of the points."""
+    links, driven, read = (np.any([getattr(p, key) for p in points], axis=0) for key in "ABC")
+    lengths = distances(links, np.any(driven, axis=1)) + distances(links.T, np.any(read, axis=0))
+    return [point.only(np.isfinite(lengths)) for point in points]

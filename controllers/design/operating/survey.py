@@ -1,18 +1,21 @@
 """Finds where a rig's loops will operate: at steady states, or else along a batch."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import casadi
 import numpy as np
 
 from ....config.durations import describe
+from ....config.errors import InputError
 from ....config.schema.profiles import Points, Profile
 from ....plants.linearization import Matrix
-from ...contract import LoopContext
+from ...contract import Controller, LoopContext
 from ..result import DesignError
+from ..robust.lft import Ranges, box_corners, physical_values
 from .batch import batch_operation
-from .driven_plant import DrivenPlant
-from .point import Operation
+from .driven_plant import DrivenPlant, Solution
+from .point import Operation, Point, named
 from .samples import MOST_CORNERS, parameter_samples, setpoint_levels
 from .steady import steady_operation
 
@@ -20,12 +23,58 @@ _MOST_POINTS = 400  # about; the setpoints are spaced to suit
 _USUAL_BATCH = 3600  # periods, for a batch whose length nothing tells
 
 
-def operation_for(loop: LoopContext) -> Operation:
-    """Return the points of a loop's rig, with its other loops at their setpoints too.
+def operation_for(loop: LoopContext) -> tuple[Operation, dict[int, Controller]]:
+    """Return the points of a loop's rig, and the laws of the inner loops through which it acts.
 
+    If those cannot be closed, the points are the loop's own, where they are taken as instant.
     Raises DesignError if the model can be followed nowhere.
     """
-    if found := (loop.rig_loops and survey(loop.rig_loops)) or survey([loop]):
+    whole = survey(loop.rig_loops) if loop.rig_loops else None
+    if whole and (inner := whole.plant.inner_laws(loop)) is not None:
+        return whole, inner
+    return _alone(loop), {}
+
+
+def is_linear(loop: LoopContext) -> bool:
+    """Whether a loop's model has the same dynamics at every operating point."""
+    equations = loop.model.equations
+    used = casadi.vertcat(equations.rates, *(equations.outputs[name] for name in loop.outputs))
+    return bool(casadi.is_linear(used, casadi.vertcat(equations.x, equations.u)))
+
+
+def own_paths(operation: Operation, loop: LoopContext, box: Ranges | None = None) -> list[Point]:
+    """Return the loop's linearizations as its own model has them. Raises DesignError.
+
+    A `box` of states and inputs adds its corners to each point.
+    """
+    own = _alone(loop) if operation.plant.inner_of(loop) else operation
+    paths = (replace(own, points=[*own.points, *_boxed(own, box)]) if box else own).paths(loop)
+    if not paths[0].A.size:
+        raise DesignError("in the model, this loop's actuators do not move its sensors.")
+    return paths
+
+
+def _boxed(operation: Operation, box: Ranges) -> Iterator[Point]:
+    plant = operation.plant
+    names = [*plant.states, *plant.inputs]
+    ranges = {name: ends for name, ends in box.items() if name in names}
+    moving = np.array([name not in operation.frozen for name in plant.states])
+    for point in operation.distinct[:: 1 + len(operation.distinct) // 100]:
+        for corner in box_corners(len(ranges), 32):
+            values = point.values.copy()
+            for name, value in physical_values(ranges, corner).items():
+                values[names.index(name)] = value
+            results, jacobian = plant.evaluate(values, plant.vector(point.place.parameters))
+            if not np.isfinite(jacobian).all():
+                problem = (
+                    f"the linearization is not finite at {named(physical_values(ranges, corner))}"
+                )
+                raise InputError(problem, "Keep the box to where the equations hold.", ("box",))
+            yield Point.of(plant, point.place, Solution(values, results, jacobian, 0.0), moving)
+
+
+def _alone(loop: LoopContext) -> Operation:
+    if found := survey([loop]):
         return found
     raise DesignError(
         "the model has no steady state, and its equations have no solution along the recipe "

@@ -9,25 +9,15 @@ from typing import Any
 import numpy as np
 
 from ....config.durations import describe
-from ....plants.linearization import Matrix
 from ...contract import Controller, LoopContext
 from ...laws.pid import PidSettings
-from ..operating.closed_loop import Complex, Sampled
+from ..operating.driven_plant import keeps_step, on_shortest_way
+from ..operating.loop_check import LoopCheck, Worst
 from ..operating.point import Operation
 from ..operating.samples import recipe_times
-from ..operating.survey import operation_for, survey
-from ..operating.verification import (
-    LoopCheck,
-    Worst,
-    coverage,
-    inner_laws,
-    keeps_step,
-    law_response,
-    linear_laws,
-    magnitude,
-    position_of,
-)
-from ..result import Chart, Curve, DesignError, LoopDesign
+from ..operating.survey import operation_for
+from ..operating.wording import coverage
+from ..result import DesignError, LoopDesign
 from .plants import Plants
 from .tuning import Search, Tuning
 
@@ -63,7 +53,7 @@ def design(settings: PidSettings, loop: LoopContext) -> LoopDesign:
     if "setpoint_weight" not in given and not _must_track(operation, loop):
         figures["setpoint_weight"] = _setpoint_weight(settings, loop, figures, checks[0])
     law = settings.build(replace(loop, design=figures))
-    worst = max((check.worst(law, magnitude) for check in checks), key=lambda found: found.peak)
+    worst = max((check.worst(law) for check in checks), key=lambda found: found.peak)
     if worst.growth:
         raise DesignError(f"the best PID found is {worst.instability()}. Narrow the tolerances.")
     figures |= {
@@ -74,32 +64,30 @@ def design(settings: PidSettings, loop: LoopContext) -> LoopDesign:
     return LoopDesign(
         figures,
         worst.peak <= limit,
-        [*_verdict(figures, limit, worst, loop), coverage(operation)],
+        [*_verdict(figures, limit, worst, loop), f"Verified for {coverage(operation)}."],
         _warnings(operation, loop, caveat),
-        [_chart(checks[0], law, loop, limit)],
+        [checks[0].chart(law, limit)],
     )
 
 
 def _situations(loop: LoopContext) -> tuple[Operation, list[dict[int, Controller]]]:
     """Return the points, and the laws around the loop: with the others in manual, and in auto."""
-    operation = operation_for(loop)
+    operation, inner = operation_for(loop)
     plant = operation.plant
-    if (inner := inner_laws(plant, loop)) is None:
-        return survey([loop]) or operation, [{}]
     outer = _outer_loops(operation, loop)
     others = {
         index: law
-        for index, law in linear_laws(plant).items()
+        for index, law in plant.linear_laws().items()
         if index not in outer and keeps_step(plant.loops[index], loop)
     }
     return operation, [inner] if others.keys() <= inner.keys() else [inner, others]
 
 
 def _outer_loops(operation: Operation, loop: LoopContext) -> set[int]:
-    plant, found = operation.plant, {position_of(operation.plant, loop)}
+    plant, found = operation.plant, {operation.plant.position_of(loop)}
     for _ in plant.loops:
         for index, other in enumerate(plant.loops):
-            if (inner := plant.inner_of(other)) and position_of(plant, inner) in found:
+            if (inner := plant.inner_of(other)) and plant.position_of(inner) in found:
                 found.add(index)
     return found
 
@@ -119,8 +107,10 @@ def _choices(operation: Operation, checks: list[LoopCheck], loop: LoopContext) -
     for check, mode in zip(checks, ("manual", "auto"), strict=True) if len(checks) > 1 else ():
         choices.append(([check], f"The peak holds only while the other loops are in {mode}."))
     if len(_outer_loops(operation, loop)) > 1 and loop.inputs[0] in plant.inputs:
-        way = plant.inputs.index(loop.inputs[0]), plant.outputs.index(loop.outputs[0])
-        held = replace(operation, points=[point.direct(*way) for point in operation.points])
+        first, output = operation.points[0], plant.outputs.index(loop.outputs[0])
+        driven = first.B[:, plant.inputs.index(loop.inputs[0])]
+        way = on_shortest_way(first.A != 0, driven != 0, first.C[output] != 0)
+        held = replace(operation, points=[point.only(way) for point in operation.points])
         caveat = "The plant may run away under this loop alone: keep the outer loop in auto."
         choices.append(([LoopCheck(held, loop, {})], caveat))
     return choices
@@ -180,11 +170,10 @@ def _setpoint_weight(
     plants = check.responses[:, :, 0, 0]
     for weight in np.linspace(1, 0, 11).round(1).tolist():
         law = settings.build(replace(loop, design={**figures, "setpoint_weight": weight}))
-        feedback = law_response(law, loop.period, check.omega)[:, 0, 0]
-        if form := law.setpoint_form():
-            forward = Sampled(form.A, form.B, form.C, loop.period).response(check.omega) + form.D
-            if abs(plants * forward[:, 0, 0] / (1 + plants * feedback)).max() <= _SETPOINT_PEAK:
-                return float(weight)
+        feedback = check.response_of(law.linear_form())[:, 0, 0]
+        forward = check.response_of(law.setpoint_form())[:, 0, 0]
+        if abs(plants * forward / (1 + plants * feedback)).max() <= _SETPOINT_PEAK:
+            return float(weight)
     return 0.0
 
 
@@ -224,17 +213,3 @@ def _warnings(operation: Operation, loop: LoopContext, caveat: str) -> list[str]
             "period does not divide this one. Simulate the cascade."
         )
     return found
-
-
-def _chart(check: LoopCheck, law: Controller, loop: LoopContext, limit: float) -> Chart:
-    loop_gains: Complex = (check.responses @ law_response(law, loop.period, check.omega))[..., 0, 0]
-    sizes: Matrix = 1 / abs(1 + loop_gains)
-    shown = sizes.max(axis=0) > 0.01
-    omega = check.omega[shown].tolist()
-    curves = [
-        Curve("worst plant", omega, sizes.max(axis=0)[shown].tolist()),
-        Curve("nominal plant", omega, sizes[0, shown].tolist()),
-        Curve("max_peak", [omega[0], omega[-1]], [limit, limit], "limit"),
-    ]
-    caption = "How much of an upset is left at each frequency. It is to stay below max_peak."
-    return Chart("Sensitivity", caption, "frequency (rad/s)", "|S|", "log-x", curves)

@@ -10,7 +10,7 @@ import numpy as np
 from ....plants.linearization import Matrix
 from ..operating.closed_loop import Complex
 from ..operating.driven_plant import Mask
-from ..operating.verification import LoopCheck
+from ..operating.loop_check import LoopCheck
 
 _TIME_STEP = 0.05  # between the times of a response, on a log scale
 _RINGING = 0.12  # the share of a load's error that may swing back: a damping of about 0.6

@@ -2,18 +2,22 @@
 
 import math
 
-import casadi
+import numpy as np
 
 from ....config.durations import describe
 from ....plants.views import Cascaded
 from ...contract import LoopContext
-from ...laws.smith import SmithSettings
+from ...laws.smith import Smith, SmithSettings, does_not_settle
+from ..operating.loop_check import MOST_STATES, LoopCheck, Worst
+from ..operating.point import Point
+from ..operating.survey import is_linear, operation_for, own_paths
+from ..operating.wording import coverage
 from ..result import DesignError, LoopDesign
 from .charts import charts
 from .family import Family
 from .regions import Regions, Weight
 from .sampled import SAMPLING_ALLOWANCE, SampledLoop
-from .tolerances import described, family_of
+from .tolerances import described, family_along, family_of
 from .tuning import (
     shortest_bandwidth_time,
     stability_limit,
@@ -22,7 +26,9 @@ from .tuning import (
     tune_quickly,
     tune_with_model,
 )
+from .unsettled import design_unsettled
 
+_RUNG, _MOST_RUNGS = 1.08, 80
 _METHODS = {
     "regions": tune_on_regions,
     "multiplicative": tune_multiplicative,
@@ -34,7 +40,13 @@ _METHODS = {
 def design(settings: SmithSettings, loop: LoopContext) -> LoopDesign:
     """Raises InputError if the settings do not fit, and DesignError if no λ can be found."""
     settings.check(loop)
-    family = family_of(loop)
+    operation, inner_laws = operation_for(loop)
+    paths = own_paths(operation, loop)
+    if settings.needs_design and (operation.duration or any(map(_integrates, paths))):
+        return design_unsettled(settings, loop, paths, LoopCheck(operation, loop, inner_laws))
+    # A linear model has no operating point to move, and its regions are exact.
+    is_exact = is_linear(loop) and not does_not_settle(loop.model)
+    family = family_of(loop) if is_exact else family_along(paths, loop)
     weight = Weight(settings.max_peak, settings.bandwidth_time)
     if settings.filter_time is None:
         tuned = _METHODS[settings.method](family, weight, loop.period)
@@ -44,14 +56,40 @@ def design(settings: SmithSettings, loop: LoopContext) -> LoopDesign:
             raise DesignError(f"the {settings.method} method cannot meet this weight. {remedy}")
     else:
         tuned = Regions(family, settings.filter_time)
+    worst = None
+    if (inner_laws or not is_exact) and family.nominal.delay <= MOST_STATES * loop.period:
+        may_slow = settings.needs_design and settings.method != "quick"
+        tuned, worst = _verified(tuned, weight, LoopCheck(operation, loop, inner_laws), may_slow)
     findings = _Findings(settings, loop, tuned, weight)
-    return LoopDesign(
-        findings.figures(),
-        findings.met,
-        findings.verdict(),
-        findings.warnings(),
-        charts(tuned, weight),
-    )
+    verdict = findings.verdict()
+    if worst:
+        found = worst.instability() if worst.growth else f"too sensitive for {worst.point.place}"
+        verdict[0] = f"With lambda = {describe(tuned.filter_time)} the loop is {found}."
+    if not is_exact:
+        verdict.append(f"Checked for {coverage(operation)}.")
+    warnings = findings.warnings(inner_is_closed=bool(inner_laws))
+    met = findings.met and not worst
+    return LoopDesign(findings.figures(), met, verdict, warnings, charts(tuned, weight))
+
+
+def _integrates(point: Point) -> bool:
+    rates = abs(np.linalg.eigvals(point.A))
+    return bool(rates.min() <= 1e-9 * max(rates.max(), 1e-3))
+
+
+def _verified(
+    tuned: Regions, weight: Weight, check: LoopCheck, may_slow: bool
+) -> tuple[Regions, Worst | None]:
+    """Lengthen λ until it holds at every point too. If it never does, say where it fails."""
+    period = check.systems[0].period
+    sampled = SampledLoop(tuned, period).peak(weight)
+    allowed = max(SAMPLING_ALLOWANCE, 1.01 * sampled if math.isfinite(sampled) else 0.0)
+    for rung in range(_MOST_RUNGS if may_slow else 1):
+        time = tuned.filter_time * _RUNG**rung
+        law = Smith(tuned.model, time, period)
+        if check.highest(law, weight).peak <= allowed and not check.unstable(law):
+            return Regions(tuned.family, time, tuned.model) if rung else tuned, None
+    return tuned, check.worst(Smith(tuned.model, tuned.filter_time, period), weight)
 
 
 def _holds(tuned: Regions, weight: Weight) -> bool:
@@ -111,11 +149,7 @@ class _Findings:
             "stable": self._tuned.stable,
             **{name: value if math.isfinite(value) else None for name, value in measured.items()},
             "stability_limit": self._limit,
-            "model": {
-                "numerator": (model.numerator / model.denominator[-1]).tolist(),
-                "denominator": (model.denominator / model.denominator[-1]).tolist(),
-                "delay": model.delay,
-            },
+            "model": model.stored(),
         }
 
     def verdict(self) -> list[str]:
@@ -144,7 +178,7 @@ class _Findings:
             lines.append(f"The tolerance of {', '.join(idle)} leaves the linear model unchanged.")
         return lines
 
-    def warnings(self) -> list[str]:
+    def warnings(self, inner_is_closed: bool) -> list[str]:
         found = []
         family, period = self._tuned.family, self._loop.period
         rise = max(self._sampled_peak / self._peak, self._sampled_weighted / self._weighted)
@@ -165,17 +199,15 @@ class _Findings:
                 "The delay is taken as exact, and a small error in it can make a fast Smith "
                 "predictor unstable. Give it a tolerance in plant.uncertainty."
             )
-        if isinstance(self._loop.model, Cascaded):
+        if isinstance(self._loop.model, Cascaded) and not inner_is_closed:
             found.append(
                 "The inner loop is taken as instant and exact. Give a lambda several times its "
                 "response time if this one is shorter, and simulate."
             )
-        equations = self._loop.model.equations
-        used = casadi.vertcat(equations.rates, equations.outputs[self._loop.outputs[0]])
-        if not casadi.is_linear(used, casadi.vertcat(equations.x, equations.u)):
+        if not is_linear(self._loop):
             found.append(
-                "The model is nonlinear, and these figures hold near the steady state of its "
-                "starting inputs. Simulate the whole operating range."
+                "The model is nonlinear, and these figures hold for small moves about each steady "
+                "state. Simulate large ones."
             )
         return found
 

@@ -1,18 +1,22 @@
 """The family of processes that a loop's model and tolerances allow, for any model."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ....config.errors import InputError
+from ....plants.linearization import Linearization
 from ...contract import LoopContext
 from ...smith_process import Process, Real
+from ..operating.point import Point
 from ..result import DesignError
 from .family import LAG_SAMPLES, Family
 
 # Values tried of each parameter that shapes the response, by how many such parameters there are.
 _SAMPLES = (1, LAG_SAMPLES, 13, 5, 3, 3, 2, 2, 2)
+_MOST_MEMBERS = 60
 _NARROW = "Narrow the tolerances, or choose another controller."
 
 
@@ -44,6 +48,54 @@ def family_of(loop: LoopContext) -> Family:
         labels,
         [name for name, (low, high) in ends.items() if high - low < 1e-12 and name != delay],
     )
+
+
+def family_along(points: Sequence[Point], loop: LoopContext) -> Family:
+    """Return the family of a loop's linearizations, each at its own steady state.
+
+    Of many, it keeps those that differ most. Raises DesignError as `family_of` does.
+    """
+    nominal = process_at(points[0])
+    members = [replace(process_at(point), delay=nominal.delay) for point in points]
+    for point, member in zip(points, members, strict=True):
+        _require_alike(member, nominal, f"for {point.place},")
+    omega = np.geomspace(0.3 * abs(nominal.poles).min(), 1 / (nominal.delay + loop.period), 12)
+    shapes = np.log([member.response(omega) / nominal.response(omega) for member in members])
+    kept, gaps = [0], abs(shapes).max(axis=1)
+    while len(kept) < _MOST_MEMBERS and gaps.max() > 1e-3:
+        kept.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, abs(shapes - shapes[kept[-1]]).max(axis=1))
+    delay = loop.model.delays.get(loop.inputs[0], "")
+    places = [points[index].place for index in kept]
+    return Family(
+        nominal,
+        [members[index] for index in kept],
+        delay_tolerance=loop.uncertainty.get(delay, 0.0),
+        labels=[
+            {n: v for n, v in {**place.parameters, **place.setpoints}.items() if n != delay}
+            for place in places
+        ],
+    )
+
+
+def process_at(point: Point) -> Process:
+    linear = Linearization(point.A, point.B, point.C)
+    return Process(*linear.transfer_function(), float(point.delays[0]))
+
+
+def _require_alike(found: Process, nominal: Process, place: str) -> None:
+    if found.flaw:
+        raise DesignError(f"{place} the process {found.flaw}. {_NARROW}")
+    if found.gain * nominal.gain < 0:
+        raise DesignError(
+            f"{place} the gain changes sign, so no controller with integral action is stable "
+            "for every process. Narrow the tolerances."
+        )
+    if found.relative_degree < nominal.relative_degree:
+        raise DesignError(
+            f"{place} the process has a zero that the nominal model lacks. "
+            "Choose nominal values at which it has that zero too."
+        )
 
 
 def described(parameters: Mapping[str, float]) -> str:
@@ -107,18 +159,7 @@ class _ParameterSpace:
             found = Process.of(self._model.changed(parameters), *self._path)
         except InputError as error:
             raise DesignError(f"{place} {error.problem}. {_NARROW}") from None
-        if found.flaw:
-            raise DesignError(f"{place} the process {found.flaw}. {_NARROW}")
-        if found.gain * self.nominal.gain < 0:
-            raise DesignError(
-                f"{place} the gain changes sign, so no controller with integral action is stable "
-                "for every process. Narrow the tolerances."
-            )
-        if found.relative_degree < self.nominal.relative_degree:
-            raise DesignError(
-                f"{place} the process has a zero that the nominal model lacks. "
-                "Choose nominal values at which it has that zero too."
-            )
+        _require_alike(found, self.nominal, place)
         return Process(found.numerator, found.denominator, self.nominal.delay)
 
 
