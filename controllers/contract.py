@@ -46,6 +46,16 @@ class LoopRecord:
 
 
 @dataclass(frozen=True)
+class Course:
+    """What a recipe does beside giving setpoints, for a designer. Times are on its own clock."""
+
+    duration: float = 0.0  # if it is known
+    inputs: Mapping[str, Profile] = field(default_factory=dict)  # set by a procedure
+    waits: Sequence[float] = ()  # at which the clock stops until the setpoints are reached
+    auto: tuple[float, float] = (0.0, float("inf"))  # between which the loops are in auto
+
+
+@dataclass(frozen=True)
 class LoopContext:
     """The loop for which a controller is built.
 
@@ -67,7 +77,7 @@ class LoopContext:
     # For a designer only, too:
     rig_loops: Sequence["LoopContext"] = ()  # all that the model describes, this one included
     law: "Controller | None" = None  # of one of those, if it is known by now
-    duration: float | None = None  # seconds, of a batch
+    course: Course = field(default_factory=Course)
     noise: Mapping[str, float] = field(default_factory=dict)  # by output, where the rig states it
 
     def require_single(self, controller: str) -> None:

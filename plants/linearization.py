@@ -1,6 +1,5 @@
 """Steady states and linear models, from a model's own equations. Time is in seconds."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -32,7 +31,9 @@ class SteadyStateSolver:
         return None
 
 
-def steady_state(model: Model, inputs: Sequence[float] | None = None) -> list[float]:
+def steady_state(
+    model: Model, inputs: Sequence[float] | None = None, guess: Sequence[float] | None = None
+) -> list[float]:
     """Return the state at rest for `inputs`, by default the model's own. Raises InputError."""
     equations = model.equations
     given = [*(model.start_input if inputs is None else inputs), *model.parameter_vector]
@@ -40,7 +41,7 @@ def steady_state(model: Model, inputs: Sequence[float] | None = None) -> list[fl
         solver = SteadyStateSolver(
             equations.x, casadi.vertcat(equations.u, equations.p), equations.rates
         )
-        state = solver(model.start_state, given)
+        state = solver(guess or model.start_state, given)
     except RuntimeError:  # CasADi refuses a Jacobian that is singular by its structure
         state = None
     if state is None:
@@ -69,9 +70,14 @@ def settled_state(model: Model) -> list[float]:
         for _ in range(60):
             moved = solver(state, [*state, seconds, *given])
             state, seconds = (moved, 2 * seconds) if moved else (state, seconds / 4)
-        if settled := solver(state, [*state, math.inf, *given]):
-            return settled
-        raise
+        return steady_state(model, guess=state)
+
+
+def is_linear(model: Model, outputs: Sequence[str]) -> bool:
+    """Whether a model, seen at these outputs, has the same dynamics at every operating point."""
+    equations = model.equations
+    used = casadi.vertcat(equations.rates, *(equations.outputs[name] for name in outputs))
+    return bool(casadi.is_linear(used, casadi.vertcat(equations.x, equations.u)))
 
 
 @dataclass(frozen=True)

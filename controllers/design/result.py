@@ -37,6 +37,7 @@ class LoopDesign:
     verdict: Sequence[str]  # plain sentences, the conclusion first
     warnings: Sequence[str] = ()
     charts: Sequence[Chart] = ()
+    follows_recipe: bool = False  # whether other setpoints or other noise would give another law
 
 
 class DesignError(Exception):

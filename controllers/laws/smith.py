@@ -9,8 +9,7 @@ from pydantic import AfterValidator, Field
 
 from ...config.errors import InputError
 from ...config.settings import Number
-from ...plants.linearization import settled_state
-from ...plants.model import Model
+from ...plants.linearization import is_linear, steady_state
 from ..contract import Controller, ControllerSettings, Known, LoopContext, PositiveTime, Vector
 from ..discretization import StateSpace
 from ..smith_process import Complex, Process, Real
@@ -39,7 +38,7 @@ class SmithSettings(ControllerSettings):
 
     def check(self, loop: LoopContext) -> None:
         loop.require_single("smith")
-        if not (self.needs_design and does_not_settle(loop.model)):
+        if not self.needs_design or has_one_process(loop):
             _nominal_process(loop)
 
     def build(self, loop: LoopContext) -> Controller:
@@ -56,13 +55,12 @@ class SmithSettings(ControllerSettings):
         return Smith(process, filter_time, loop.period)
 
 
-def does_not_settle(model: Model) -> bool:
-    """Whether only a design can find a process to believe in, as for a batch or an integrator."""
+def has_one_process(loop: LoopContext) -> bool:
+    """Whether the model is linear and settles. Otherwise only a design can tell what to believe."""
     try:
-        settled_state(model)
+        return is_linear(loop.model, loop.outputs) and bool(steady_state(loop.model))
     except InputError:
-        return True
-    return model.batch
+        return False
 
 
 def _nominal_process(loop: LoopContext) -> Process:

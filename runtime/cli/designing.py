@@ -17,7 +17,7 @@ def design(
     assignments: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Design the rig's controllers offline, and verify that they are robust."""
+    """Design the rig's controllers offline, and verify it with all its loops closed."""
     from ..designs import store as designs
     from ..reports.designs import design_report
 
@@ -27,6 +27,12 @@ def design(
         tell(f"{name}: specification {'met' if loop.met else 'MISSED'}")
         for sentence in (*loop.verdict, *(f"Warning: {warning}" for warning in loop.warnings)):
             tell(f"  {sentence}")
+    whole = result.whole
+    tell(f"Whole rig: {whole.headline}")
+    for sentence in (*whole.verdict, *(f"Warning: {warning}" for warning in whole.warnings)):
+        tell(f"  {sentence}")
+    for omission in whole.not_checked:
+        tell(f"  Not checked: {omission}.")
     tell(f"Design: {result.path}" if result.path else "Every setting is given: nothing to design.")
     report = design_report(result) if result.path else None
     if report:
@@ -36,6 +42,10 @@ def design(
             name: {**loop.figures, "met": bool(loop.met), "warnings": list(loop.warnings)}
             for name, loop in result.loops.items()
         }
-        print_json({"design": result.path, "report": report, "met": result.met, "loops": loops})
+        facts = {"design": result.path, "report": report, "met": result.met, "loops": loops}
+        checked = ("stable", "setpoints", "relative_gains", "not_checked")
+        print_json(
+            {**facts, "warnings": result.warnings, **{k: getattr(whole, k) for k in checked}}
+        )
     if not result.met:
         raise typer.Exit(FAILED)

@@ -9,7 +9,7 @@ from ...plants.user_model import written_out
 from ...plants.views import SplitRange
 from ..rig.own_parts import MODEL_KEY
 from ..rig.rig import Rig
-from .contexts import inner_loops
+from .contexts import inner_loops, stated_noise
 
 Fingerprints = dict[str, str]  # by loop, for those that need a design
 
@@ -57,6 +57,14 @@ def _surroundings(rig: Rig, name: str) -> dict[str, object]:
             (loop.period, loop.drives, str(sorted(loop.controller.items()))) for loop in inner
         ],
     }
+
+
+def recipe_digest(rig: Rig) -> str:
+    """Hash what may shape a design, and yet leaves it fresh."""
+    settings, noise = rig.settings, [stated_noise(rig, name) for name in rig.loops]
+    return digest(
+        repr((settings.setpoints, settings.procedure, settings.simulation.duration, noise))
+    )
 
 
 def _model_identity(rig: Rig) -> object:

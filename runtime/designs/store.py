@@ -4,7 +4,7 @@ import json
 import logging
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -21,8 +21,9 @@ from ...controllers.design.registry import find_designer
 from ...controllers.design.result import DesignError, LoopDesign
 from ..rig.rig import Rig
 from . import data as design_data
-from .contexts import inner_loops, loop_contexts
-from .identity import Fingerprints, digest, fingerprints_of, fits
+from .contexts import inner_loops, loop_contexts, recipe_of
+from .identity import Fingerprints, digest, fingerprints_of, fits, recipe_digest
+from .verdict import WholeRig
 
 DESIGN_FORMAT = 1
 _log = logging.getLogger("reactorloop")
@@ -33,10 +34,20 @@ class Design:
     path: Path | None  # None if no loop needs a design
     loops: Mapping[str, LoopDesign]
     rig: Rig  # with this design, ready to run
+    whole: WholeRig = field(default_factory=WholeRig)  # with all loops closed
 
     @property
     def met(self) -> bool:
-        return all(loop.met for loop in self.loops.values())
+        return all(loop.met for loop in self.loops.values()) and self.whole.stable is not False
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the whole rig, and then each loop's."""
+        of_loops = [
+            f"{name}: {text}" for name, loop in self.loops.items() for text in loop.warnings
+        ]
+        failure = self.whole.verdict if self.whole.stable is False else []
+        return [*failure, *self.whole.warnings, *of_loops]
 
     def system(self, loop: str) -> Any:
         """Return a loop's controller as a discrete `control.StateSpace`. Raises InputError.
@@ -55,17 +66,23 @@ class Design:
 def design(rig: Rig, *, out: str | os.PathLike[str] | None = None) -> Design:
     """Design every loop that needs it, and store the result beside the rig file, or at `out`.
 
-    A bundled rig's design goes to the cache. One that misses its specification is stored too,
-    and says so. Raises DesignError if there is no controller to store, or InputError.
+    Then check the whole rig, even one that needed no design. A bundled rig's design goes to the
+    cache. One that misses its specification is stored too, and says so. Raises DesignError if
+    there is no controller to store, or InputError.
     """
+    from .whole_rig import check_whole_rig  # a run needs none of its numerics
+
     if not (wanted := fingerprints_of(rig)):
-        return Design(None, {}, rig)
+        return Design(None, {}, rig, check_whole_rig(rig))
     path = Path(out) if out else _beside(rig) or _cached(rig, wanted)
     if path.exists() and not path.name.endswith(".design.json"):
         _read(path)  # only a design may be replaced
     loops, content = _design_loops(rig, wanted)
+    whole = check_whole_rig(replace(rig, design=content))
+    content["whole"] = {"stable": whole.stable, "verdict": whole.verdict}
+    content["setpoints"] = {name: list(ends) for name, ends in whole.setpoints.items()}
     write_whole(path, json.dumps(content, indent=1, allow_nan=False))
-    return Design(path, loops, replace(rig, design=content))
+    return Design(path, loops, replace(rig, design=content), whole)
 
 
 def stored_design(rig: Rig, file: str | os.PathLike[str] | None = None) -> Rig:
@@ -98,19 +115,31 @@ def designed(rig: Rig) -> Rig:
             return _with_design(rig, content, beside)
         state = "stale"
     try:
-        if fits(wanted, content := _read(cached)) and not _changed_data(rig, content):
+        content = _read(cached)
+        if fits(wanted, content) and not _changed_data(rig, content) and _suits(rig, content):
             if beside:
                 _log.info("The design is %s; using the one in the cache.", state)
             return _with_design(rig, content, cached)
     except InputError:
         pass  # the cache can always be made again
     _log.info("The design is %s; designing first.", state)
-    _, content = _design_loops(rig, wanted)
+    loops, content = _design_loops(rig, wanted)
+    if any(loop.follows_recipe for loop in loops.values()):
+        content |= {"recipe": recipe_digest(rig), "setpoints": _recipe_ends(rig)}
     try:
         write_whole(cached, json.dumps(content, indent=1, allow_nan=False))
     except InputError as error:
         _log.warning("The design is not kept for next time. %s", error)
     return _with_design(rig, content, cached)
+
+
+def _suits(rig: Rig, content: Mapping[str, Any]) -> bool:
+    """Whether a design that was made in passing, for some recipe, was made for this one."""
+    return "recipe" not in content or content["recipe"] == recipe_digest(rig)
+
+
+def _recipe_ends(rig: Rig) -> dict[str, list[float]]:
+    return {name: list(profile.extremes()) for name, profile in recipe_of(rig)[0].items()}
 
 
 def _needing_design(rig: Rig) -> list[str]:
@@ -191,6 +220,17 @@ def _with_design(rig: Rig, content: Mapping[str, Any], path: Path) -> Rig:
             raise InputError(problem, "Design it again.", ("loops", name), str(path)) from None
         if not met:
             _log.warning("The design of %s misses its specification. %s", name, verdict[0])
+    try:
+        whole, verified = dict(content.get("whole", {})), rig.verified_setpoints
+        warnings = list(whole["verdict"]) if whole.get("stable") is False else []
+    except (LookupError, TypeError, ValueError) as error:
+        problem = f"is damaged ({type(error).__name__}: {error})"
+        raise InputError(problem, "Design it again.", file=str(path)) from None
+    for name, ends in _recipe_ends(rig).items() if verified else ():
+        if warning := rig.unverified(name, ends[0]) or rig.unverified(name, ends[1]):
+            warnings.append(f"{warning}. Run `reactorloop design` again.")
+    for warning in warnings:
+        _log.warning("Warning: %s", warning)
     return rig
 
 

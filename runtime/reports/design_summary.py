@@ -57,8 +57,11 @@ def _advice(design: Design, missed: dict[str, LoopDesign]) -> str:
         ]
         return f"Do not run it yet: {'; '.join(remedies)}; then design again."
     if not design.met:
-        return "Do not run it yet: pair the loops otherwise, or give one loop all their sensors."
-    warned = any(loop.warnings for loop in design.loops.values())
+        remedy = "see below for which plant, and ask less of the loops or narrow the tolerances"
+        if any(gain < 0.5 for gain in design.whole.relative_gains.values()):
+            remedy = "pair the loops otherwise, or give one loop all their sensors"
+        return f"Do not run it yet: {remedy}."
+    warned = bool(design.warnings)
     return (
         f"{'Read the warnings below, and if' if warned else 'If'} your plant may lie outside that, "
         "widen `plant.uncertainty` and design again."

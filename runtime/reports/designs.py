@@ -21,6 +21,15 @@ def design_report(design: Design) -> Path:
     page = Page(f"Design of {design.path.stem.removesuffix('.design')}")
     page.paragraph(" ".join(three_sentences(design)), "" if design.met else "failure")
     page.paragraph(f"Design file: {design.path}", "note")
+    whole = design.whole
+    page.heading(f"Whole rig: {whole.headline}")
+    for sentence in whole.verdict:
+        page.paragraph(sentence, "failure" if whole.stable is False else "")
+    for warning in whole.warnings:
+        page.paragraph(warning, "warning")
+    page.heading("Not checked", 3)
+    for omission in whole.not_checked:
+        page.paragraph(f"{omission[0].upper()}{omission[1:]}.")
     for name, loop in design.loops.items():
         page.heading(f"Loop {name}: specification {'met' if loop.met else 'MISSED'}")
         for position, sentence in enumerate(loop.verdict):

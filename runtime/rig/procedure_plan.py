@@ -1,7 +1,7 @@
 """Refuses a step that can never work, and works out what a procedure will ask of the rig."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from ...config.durations import describe
 from ...config.errors import InputError, under, unknown
@@ -58,18 +58,35 @@ def is_flow(unit: str) -> bool:
 
 def planned(settings: RigSettings) -> tuple[dict[str, Points], float]:
     """Return each setpoint's course and the whole time, if no step has to wait for the plant."""
+    points, times = timetable(settings, {})
+    return {name: Points(c) for name, c in points.items() if name in settings.sensors}, times[-1]
+
+
+def timetable(
+    settings: RigSettings, starts: Mapping[str, float]
+) -> tuple[dict[str, list[tuple[float, float]]], list[float]]:
+    """Return the points of each setpoint and output, and the times between which the steps run.
+
+    A first ramp begins at its value in `starts`, or else is taken as done at once.
+    """
     points: dict[str, list[tuple[float, float]]] = {}
-    time = 0.0
+    times = [0.0]
     for step in settings.procedure:
-        takes = _least(settings, step)
+        time, takes = times[-1], _least(settings, step)
         for name, value in step.targets.items():
             course = points.setdefault(name, [])
-            start = course[-1][1] if course else value
+            stands = name in step.ramp or name in settings.actuators
+            start = course[-1][1] if course else starts.get(name, value) if stands else value
             seconds = step.ramp[name].seconds_from(start) if name in step.ramp else 0.0
             course += [(time, start), (time + seconds, value)]
-            takes = max(takes, seconds)
-        time += takes
-    return {name: Points(c) for name, c in points.items() if name in settings.sensors}, time
+            takes = max(takes, seconds + step.stable_for)
+        times.append(time + takes)
+    return points, times
+
+
+def dosing_time(settings: RigSettings, dose: DoseSettings) -> float:
+    flow = flow_unit(settings.actuators[dose.actuator].unit)
+    return dose.amount / dose.rate * flow[1] if flow else 0.0
 
 
 def longest_rehearsal(settings: RigSettings, period: float) -> float:
@@ -80,9 +97,7 @@ def longest_rehearsal(settings: RigSettings, period: float) -> float:
 
 def _least(settings: RigSettings, step: StepSettings) -> float:
     times = [step.lasts, step.stable_for, *(ramp.over or 0.0 for ramp in step.ramp.values())]
-    if step.dose and (flow := flow_unit(settings.actuators[step.dose.actuator].unit)):
-        times.append(step.dose.amount / step.dose.rate * flow[1])
-    return max(times)
+    return max(*times, dosing_time(settings, step.dose) if step.dose else 0.0)
 
 
 def _check_setpoint(settings: RigSettings, name: str, value: float, followed: bool) -> None:

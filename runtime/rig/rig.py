@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from ...config.errors import InputError, under
@@ -106,6 +107,21 @@ class Rig:
             if lowest <= sensor.trip_below:
                 found.append(f"{reaches} {lowest:g}, and it trips below {sensor.trip_below:g}.")
         return found
+
+    @cached_property
+    def verified_setpoints(self) -> Mapping[str, tuple[float, float]]:
+        """By sensor, the lowest and the highest setpoint that its design was verified for."""
+        stored = dict(self.design.get("setpoints", {}))
+        return {name: (float(low), float(high)) for name, (low, high) in stored.items()}
+
+    def unverified(self, sensor: str, setpoint: float) -> str:
+        """Return a warning if a setpoint lies outside those, by more than a hair."""
+        low, high = self.verified_setpoints.get(sensor, (setpoint, setpoint))
+        slack = 0.02 * (high - low) + 1e-6 * abs(high)
+        if not (setpoint < low - slack or setpoint > high + slack):
+            return ""
+        span = f"{low:.5g} to {high:.5g}" if high > low else f"{low:.5g}"
+        return f"the design is verified for {sensor} = {span}, not for a setpoint of {setpoint:.5g}"
 
     def build_controller(self, loop: str) -> Controller:
         """Return a fresh controller for a loop, from the design if it needs one."""

@@ -72,6 +72,7 @@ def design(settings: HinfSettings, loop: LoopContext) -> LoopDesign:
         verdict=verdict(problem, figures, reasons, worst),
         warnings=warnings,
         charts=charts(problem, sampled, running),
+        follows_recipe=bool(problem.points),
     )
 
 

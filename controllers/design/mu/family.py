@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....plants.linearization import is_linear
 from ...contract import LoopContext
 from ..linear.lti import Reals
 from ..operating.point import Operation, Point
-from ..operating.survey import is_linear, own_paths
+from ..operating.survey import own_paths
 from ..result import DesignError
 from ..robust.lft import Ranges, UncertainPlant
 from ..robust.uncertainty import uncertainty_model
@@ -30,7 +31,7 @@ def family_of(
     undelayed.delays = {}
     is_boxed = all(name in box for name in loop.model.states)
     points: Sequence[Point] = ()
-    if is_boxed or is_linear(loop):
+    if is_boxed or is_linear(loop.model, loop.outputs):
         at: Mapping[str, float] | None = None if is_boxed else {}
         family = uncertainty_model(undelayed, loop.inputs, loop.outputs, loop.uncertainty, box, at)
     else:

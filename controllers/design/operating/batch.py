@@ -7,10 +7,10 @@ import numpy as np
 from ....plants.linearization import Matrix
 from .driven_plant import DrivenPlant, Mask, Solution, on_shortest_way
 from .point import Operation, Place, Point
+from .samples import recipe_times
 
 Recipe = Callable[[float], Matrix]  # the setpoints at a time, with NaN for an output not held
 
-_STEPS = 60
 _SHORTEST_STEP = 1e-6  # of the batch
 _MOST_TRIES = 1000
 _SLOW = 20  # a state drifts if fewer of its own time constants than this fit into the batch
@@ -18,16 +18,20 @@ _CHANGE = 0.1  # of the dynamics, at which the next point is taken
 
 
 def batch_operation(
-    plant: DrivenPlant, samples: Sequence[Mapping[str, float]], recipe: Recipe, duration: float
+    plant: DrivenPlant,
+    samples: Sequence[Mapping[str, float]],
+    recipe: Recipe,
+    duration: float,
+    steps: int,
 ) -> Operation | None:
     """Return None if even the nominal batch cannot be followed."""
-    paths = [list(_path(plant, sample, recipe, duration)) for sample in samples]
+    paths = [list(_path(plant, sample, recipe, duration, steps)) for sample in samples]
     if not paths[0]:
         return None
     moving = _moving_states(plant, [found for _, found, _ in paths[0]], duration)
     # While an actuator is at its limit the loop is open. If it always is, nothing else is known.
     ever_held = any(held for _, _, held in paths[0])
-    points, missed, runaways, notes = [], [], [], []
+    points, missed, notes = [], [], []
     for sample, path in zip(samples, paths, strict=True):
         own = []
         for time, found, held in path:
@@ -36,32 +40,41 @@ def batch_operation(
             if held or not ever_held:
                 own.append(Point.of(plant, place, found, moving))
         points += _thinned(own)
-        if path and not path[-1][2]:
+        if path and path[-1][2] is False and not plant.course.waits:
             missed.append(place)
         if not path or path[-1][0] < duration:
             lost = place if path else Place(sample, {}, 0.0)
-            runaways.append(lost)
             notes.append(f"what follows for {lost}, where its equations have no solution")
     frozen = [name for name, moves in zip(plant.states, moving, strict=True) if not moves]
-    return Operation(plant, points, missed, runaways, duration, frozen, notes[:1])
+    return Operation(plant, points, missed, (), duration, frozen, notes[:1])
 
 
 def _path(
-    plant: DrivenPlant, sample: Mapping[str, float], recipe: Recipe, duration: float
-) -> Iterator[tuple[float, Solution, bool]]:
-    """Yield times, where the plant is, and whether it is at its setpoints."""
-    parameters, values, pairs = plant.vector(sample), plant.start(sample), plant.pairs()
-    n, longest = len(plant.states), duration / _STEPS
-    time, step = 0.0, longest / 16
+    plant: DrivenPlant, sample: Mapping[str, float], recipe: Recipe, duration: float, steps: int
+) -> Iterator[tuple[float, Solution, bool | None]]:
+    """Yield times, where the plant is, and whether it is at its setpoints; None in manual."""
+    values, pairs, course = plant.start(sample), plant.pairs(), plant.course
+    n, longest = len(plant.states), duration / steps
+    stops = sorted({*course.auto, *course.waits, *recipe_times([*course.inputs.values()])[:steps]})
+    time, step, held, waited = 0.0, longest / 16, False, 0
     for _ in range(_MOST_TRIES):
-        end = min(time + step, duration)
-        found, held = _step(plant, values, parameters, recipe(end), end - time, pairs)
-        # A long implicit step damps a runaway, so one that is left to itself gets short steps.
-        if found and (held or _growth(found.jacobian[:n, :n]) * step < 0.5):
-            yield end, found, held
-            time, values, step = end, found.values, min(2 * step, longest)
+        waits = time in course.waits and not held and waited < steps
+        end = time if waits else min(time + step, duration, *(t for t in stops if t > time))
+        seconds, middle = step if waits else end - time, (time + end) / 2 - 1e-6 * waits
+        parameters = plant.vector({**sample, **plant.given_at(middle)})
+        in_auto = course.auto[0] <= middle + 2e-6 < course.auto[1]
+        if in_auto:
+            found, is_held = _step(plant, values, parameters, recipe(end - 1e-6), seconds, pairs)
         else:
-            step /= 4
+            loose, fixed = np.full(len(plant.outputs), np.nan), np.zeros(len(plant.inputs), bool)
+            found, is_held = plant.solve(values, parameters, loose, fixed, seconds), False
+        # A long implicit step damps a runaway, so one that is left to itself gets short steps.
+        if found and (is_held or _growth(found.jacobian[:n, :n]) * seconds < 0.5):
+            time, values, step, held = end, found.values, min(2 * step, longest), is_held
+            waited = waited + 1 if waits else 0
+            yield time, found, held or (False if in_auto else None)
+        else:
+            step = seconds / 4
         if time == duration or step < _SHORTEST_STEP * duration:
             return
 

@@ -1,5 +1,6 @@
 """A model as its loops drive it: their demands in, and their readings out."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,7 @@ from ...contract import Controller, LoopContext
 Mask = NDArray[np.bool_]
 
 _NEWTON_STEPS = 12
-_ACCURACY = 1e-8
+_ACCURACY, _STEP_ACCURACY = 1e-7, 1e-5  # of a steady state, and of a step in time
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Solution:
 
 
 class DrivenPlant:
-    """Keeps the states that can reach a reading. Inputs that no loop drives stay at their start.
+    """Keeps the states that can reach a reading. Other inputs are `given`, or stay at their start.
 
     `held` marks the outputs whose setpoint comes from the recipe, and not from an outer loop.
     """
@@ -45,9 +46,14 @@ class DrivenPlant:
         driven = {name for loop in loops for name in loop.inputs}
         self.held = np.array([f"{name}.setpoint" not in driven for name in self.outputs])
 
-        equations = self.model.equations
+        equations, self.course = self.model.equations, loops[0].course
+        views = [loop.model for loop in self._movers if isinstance(loop.model, Combined)]
+        taken = {*self.inputs, *(name for view in views for name in view.combined.inputs)}
+        self.given = [n for n in self.course.inputs if n in self.model.inputs.keys() - taken]
         demands = casadi.SX.sym("demands", len(self.inputs))
-        rates = casadi.substitute(equations.rates, equations.u, self._real_inputs(demands))
+        given = casadi.SX.sym("given", len(self.given))
+        real = self._real_inputs(column([demands, given]))
+        rates = casadi.substitute(equations.rates, equations.u, real)
         readings = column(casadi.SX(equations.outputs[name]) for name in self.outputs)
         links = _pattern(casadi.jacobian(rates, equations.x))
         seen = _pattern(casadi.jacobian(readings, equations.x)).any(axis=0)
@@ -57,8 +63,9 @@ class DrivenPlant:
         values = column([*(equations.x[index] for index in self._kept), demands])
         results = column([*(rates[index] for index in self._kept), readings])
         jacobian = casadi.jacobian(results, values)
-        self.is_linear = not casadi.depends_on(jacobian, values)
-        self._evaluate = Compiled([values, equations.p], [results, casadi.vec(jacobian.T)])
+        self.is_linear = not casadi.depends_on(jacobian, column([values, given]))
+        symbols = values, column([equations.p, given])
+        self._evaluate = Compiled(symbols, [results, casadi.vec(jacobian.T)])
         sizes = abs(self.start({})[: len(self.states)])
         self._sizes = np.r_[np.where(sizes > 0, sizes, 1.0), self.high - self.low]
 
@@ -101,21 +108,27 @@ class DrivenPlant:
 
     def start(self, parameters: Mapping[str, float]) -> Matrix:
         """Return the states and inputs at which the model starts. A parameter may be a charge."""
-        model = self.model.changed(parameters) if parameters else self.model
+        changes = {name: value for name, value in parameters.items() if name not in self.given}
+        model = self.model.changed(changes) if changes else self.model
         inputs = [loop.model.inputs[name].start for loop in self._movers for name in loop.inputs]
         state = np.array(model.start_state, float)[self._kept]
         return np.append(state, np.clip(inputs, self.low, self.high))
 
     def vector(self, parameters: Mapping[str, float]) -> Matrix:
-        values = {**self.model.values, **parameters}
-        return np.array([values[name] for name in self.model.equations.parameter_names], float)
+        """Return all parameters and the given inputs, of which `parameters` may hold some too."""
+        values = {**self.model.values, **self.given_at(self.course.auto[0]), **parameters}
+        names = *self.model.equations.parameter_names, *self.given
+        return np.array([values[name] for name in names], float)
+
+    def given_at(self, time: float) -> dict[str, float]:
+        return {name: self.course.inputs[name].at(time)[0] for name in self.given}
 
     def delay_parameters(self) -> list[str]:
         """Return, by input, the parameter that is its dead time, or else nothing."""
         return [loop.model.delays.get(name, "") for loop in self._movers for name in loop.inputs]
 
-    def is_in_range(self, solution: Solution) -> bool:
-        inputs, slack = solution.values[len(self.states) :], 1e-6 * (self.high - self.low)
+    def is_in_range(self, solution: Solution, beyond: float = 1e-6) -> bool:
+        inputs, slack = solution.values[len(self.states) :], beyond * (self.high - self.low)
         return bool(((self.low - slack <= inputs) & (inputs <= self.high + slack)).all())
 
     def evaluate(self, values: Matrix, parameters: Matrix) -> tuple[Matrix, Matrix]:
@@ -137,31 +150,38 @@ class DrivenPlant:
         That is one implicit Euler `step` on from `guess`; an endless one gives a steady state.
         A target of NaN is not held, and only the `free` inputs move, by default all.
         """
-        n = len(self.states)
-        rows = np.r_[np.ones(n, bool), ~np.isnan(targets)]
-        columns = np.r_[np.ones(n, bool), np.ones(len(self.inputs), bool) if free is None else free]
-        inertia = np.zeros((len(rows), len(columns)))
-        inertia[range(n), range(n)] = 1 / step
-        wanted, part = np.r_[np.zeros(n), targets], np.ix_(rows, columns)
-        values, sizes = guess.copy(), self._sizes[columns]
+        n, held = len(self.states), ~np.isnan(targets)
+        rows = [*range(n), *(n + held.nonzero()[0])]
+        columns = (
+            np.arange(len(guess))
+            if free is None
+            else np.append(np.arange(n), n + free.nonzero()[0])
+        )
+        values, sizes, inertia = guess.copy(), self._sizes[columns], np.eye(n) / step
+        accuracy = _ACCURACY if step == np.inf else _STEP_ACCURACY
         for _ in range(_NEWTON_STEPS):
             results, jacobian = self.evaluate(values, parameters)
-            if not np.isfinite(results.sum() + jacobian.sum()):
-                return None
-            misses = (results - wanted - inertia @ (values - guess))[rows]
-            slopes = (jacobian - inertia)[part] * sizes
+            misses, slopes = results.take(rows), jacobian.take(rows, 0).take(columns, 1)
+            misses[:n] -= (values[:n] - guess[:n]) / step
+            misses[n:] -= targets[held]
+            slopes[:n, :n] -= inertia
+            slopes *= sizes
             norms = abs(slopes).max(axis=1, initial=1e-300)
-            move, orientation = _newton_step(slopes / norms[:, None], misses / norms)
-            if (abs(move) <= _ACCURACY * (1 + abs(values[columns]) / sizes)).all():
-                solved = (abs(misses) <= 1e-5 * norms * (1 + abs(values / self._sizes).max())).all()
+            misses /= norms
+            if not math.isfinite(misses.sum() + norms.sum()):
+                return None
+            move, orientation = _newton_step(slopes / norms[:, None], misses)
+            scales = 1 + abs(values[columns]) / sizes
+            if (abs(move) <= accuracy * scales).all():
+                solved = orientation or abs(misses).max() <= 10 * accuracy * scales.max()
                 return Solution(values, results[n:], jacobian, orientation) if solved else None
             values[columns] -= move * sizes
         return None
 
-    def _real_inputs(self, demands: Any) -> Any:
+    def _real_inputs(self, known: Any) -> Any:
         x, _, p = self.model.equations.names
         real = {name: variable.start for name, variable in self.model.inputs.items()}
-        real |= zip(self.inputs, casadi.vertsplit(demands), strict=True)
+        real |= zip([*self.inputs, *self.given], casadi.vertsplit(known), strict=True)
         for view in (loop.model for loop in self._movers):
             if isinstance(view, Combined) and view is not self.model:
                 real |= view.members(x, Names(**{name: real[name] for name in view.inputs}), p)
@@ -194,8 +214,6 @@ def _pattern(matrix: Any) -> Mask:
 
 def _newton_step(slopes: Matrix, misses: Matrix) -> tuple[Matrix, float]:
     """Spare inputs and conserved quantities leave a choice, and the shortest step is taken."""
-    if slopes.shape[0] == slopes.shape[1]:
-        sign, size = np.linalg.slogdet(slopes)
-        if size > -30:
-            return np.asarray(np.linalg.solve(slopes, misses), float), float(sign)
+    if slopes.shape[0] == slopes.shape[1] and abs(size := np.linalg.det(slopes)) > 1e-13:
+        return np.asarray(np.linalg.solve(slopes, misses), float), math.copysign(1.0, size)
     return np.asarray(np.linalg.lstsq(slopes, misses, rcond=1e-13)[0], float), 0.0

@@ -16,6 +16,10 @@ def named(values: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.5g}" for name, value in values.items())
 
 
+def plant_in_words(parameters: Mapping[str, float]) -> str:
+    return f"the plant with {named(parameters)}" if parameters else "the nominal plant"
+
+
 @dataclass(frozen=True)
 class Place:
     """A plant within the tolerances, at some setpoints."""
@@ -25,11 +29,10 @@ class Place:
     time: float | None = None  # into a batch
 
     def __str__(self) -> str:
-        plant = f"the plant with {named(self.parameters)}" if self.parameters else ""
         where = named(self.setpoints)
         if self.time is not None:
             where = f"{describe(self.time)} into the batch"
-        return f"{plant or 'the nominal plant'}, at {where}"
+        return f"{plant_in_words(self.parameters)}, at {where}"
 
 
 @dataclass(frozen=True, eq=False)

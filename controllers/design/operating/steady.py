@@ -38,16 +38,23 @@ def steady_operation(
             if (found := next(filter(None, tries), None)) is None:
                 missed.append(place)
                 continue
-            point = Point.of(plant, place, found, np.ones(len(plant.states), bool))
             if plant.is_in_range(found):
-                points.append(point)
+                points.append(Point.of(plant, place, found, np.ones(len(plant.states), bool)))
                 if not sample:
                     centres[index] = found
                 last = found, parameters
             else:
                 missed.append(place)
-                runaways += [place] if point.growth > 1e-9 * abs(point.A).max(initial=0) else []
+                # Far beyond its range an input may mean nothing, such as a flow below zero.
+                edge = found if plant.is_in_range(found, 0.1) else starts[0][0]
+                if _is_unstable(plant, found) and _is_unstable(plant, edge):
+                    runaways.append(place)
     return Operation(plant, points, missed, runaways) if points else None
+
+
+def _is_unstable(plant: DrivenPlant, found: Solution) -> bool:
+    A = found.jacobian[: len(plant.states), : len(plant.states)]
+    return bool(np.linalg.eigvals(A).real.max(initial=0.0) > 1e-9 * abs(A).max(initial=0.0))
 
 
 def _place(plant: DrivenPlant, sample: Mapping[str, float], level: Matrix) -> Place:

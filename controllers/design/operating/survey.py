@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import casadi
 import numpy as np
 
 from ....config.durations import describe
@@ -16,10 +15,11 @@ from ..robust.lft import Ranges, box_corners, physical_values
 from .batch import batch_operation
 from .driven_plant import DrivenPlant, Solution
 from .point import Operation, Point, named
-from .samples import MOST_CORNERS, parameter_samples, setpoint_levels
+from .samples import MOST_CORNERS, parameter_samples, recipe_times, setpoint_levels
 from .steady import steady_operation
 
 _MOST_POINTS = 400  # about; the setpoints are spaced to suit
+_STEPS, _ROUGH_STEPS = 60, 4  # along a batch
 _USUAL_BATCH = 3600  # periods, for a batch whose length nothing tells
 
 
@@ -33,13 +33,6 @@ def operation_for(loop: LoopContext) -> tuple[Operation, dict[int, Controller]]:
     if whole and (inner := whole.plant.inner_laws(loop)) is not None:
         return whole, inner
     return _alone(loop), {}
-
-
-def is_linear(loop: LoopContext) -> bool:
-    """Whether a loop's model has the same dynamics at every operating point."""
-    equations = loop.model.equations
-    used = casadi.vertcat(equations.rates, *(equations.outputs[name] for name in loop.outputs))
-    return bool(casadi.is_linear(used, casadi.vertcat(equations.x, equations.u)))
 
 
 def own_paths(operation: Operation, loop: LoopContext, box: Ranges | None = None) -> list[Point]:
@@ -82,8 +75,11 @@ def _alone(loop: LoopContext) -> Operation:
     )
 
 
-def survey(loops: Sequence[LoopContext]) -> Operation | None:
-    """Return the points at which these loops hold together; None if there is none."""
+def survey(loops: Sequence[LoopContext], roughly: bool = False) -> Operation | None:
+    """Return the points at which these loops hold together; None if there is none.
+
+    `roughly` is enough to rank the corners, and to see which steady states are in reach.
+    """
     plant, tolerances = DrivenPlant(loops), loops[0].uncertainty
     given = {name: profile for loop in loops for name, profile in loop.profiles.items()}
     held = [name for name, is_held in zip(plant.outputs, plant.held, strict=True) if is_held]
@@ -98,7 +94,8 @@ def survey(loops: Sequence[LoopContext]) -> Operation | None:
     found = None
     with np.errstate(all="ignore"):
         if plant.is_linear or not plant.model.batch:
-            samples = parameter_samples(plant.model.values, tolerances, inside=True)
+            inside = parameter_samples(plant.model.values, tolerances, inside=not roughly)
+            samples = [sample | load for load in _loads(plant) for sample in inside]
             intervals = 1 if plant.is_linear else np.clip(_MOST_POINTS // len(samples), 2, 24)
             levels = np.array([spread(row) for row in setpoint_levels(profiles, int(intervals))])
             found = steady_operation(plant, samples, levels)
@@ -106,13 +103,26 @@ def survey(loops: Sequence[LoopContext]) -> Operation | None:
             samples = parameter_samples(plant.model.values, tolerances, inside=False)
             duration, notes = _batch_length(loops, profiles)
             found = batch_operation(
-                plant, samples, lambda time: spread([p.at(time)[0] for p in profiles]), duration
+                plant,
+                samples,
+                lambda time: spread([p.at(time)[0] for p in profiles]),
+                duration,
+                _ROUGH_STEPS if roughly else _STEPS,
             )
             found = found and replace(found, notes=[*found.notes, *notes])
+            found = found and (replace(found, out_of_reach=()) if roughly else found)
     if found and 2 ** (count := sum(map(bool, tolerances.values()))) > MOST_CORNERS:
         note = f"all but {MOST_CORNERS} of the corners of the {count} tolerances"
         found = replace(found, notes=[*found.notes, note])
     return found
+
+
+def _loads(plant: DrivenPlant) -> list[dict[str, float]]:
+    """Return each way in which a procedure changes the given inputs, with the loops in auto."""
+    (begins, ends), first = plant.course.auto, plant.given_at(plant.course.auto[0])
+    times = recipe_times([plant.course.inputs[name] for name in plant.given])
+    loads = (plant.given_at(time).items() - first.items() for time in times if begins < time < ends)
+    return [dict(load) for load in dict.fromkeys([(), *(tuple(sorted(each)) for each in loads)])]
 
 
 def _resting_readings(plant: DrivenPlant) -> dict[str, float]:
@@ -141,7 +151,7 @@ def _is_spent(steady: Operation) -> bool:
 def _batch_length(
     loops: Sequence[LoopContext], profiles: Sequence[Profile]
 ) -> tuple[float, list[str]]:
-    known = max([loops[0].duration or 0.0, *(profile.duration for profile in profiles)])
+    known = max([loops[0].course.duration, *(profile.duration for profile in profiles)])
     if known:
         return known, []
     guess = _USUAL_BATCH * max(loop.period for loop in loops)

@@ -67,6 +67,7 @@ def design(settings: PidSettings, loop: LoopContext) -> LoopDesign:
         [*_verdict(figures, limit, worst, loop), f"Verified for {coverage(operation)}."],
         _warnings(operation, loop, caveat),
         [checks[0].chart(law, limit)],
+        follows_recipe=True,
     )
 
 

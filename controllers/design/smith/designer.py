@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from ....config.durations import describe
+from ....plants.linearization import is_linear
 from ....plants.views import Cascaded
 from ...contract import LoopContext
-from ...laws.smith import Smith, SmithSettings, does_not_settle
+from ...laws.smith import Smith, SmithSettings, has_one_process
 from ..operating.loop_check import MOST_STATES, LoopCheck, Worst
 from ..operating.point import Point
-from ..operating.survey import is_linear, operation_for, own_paths
+from ..operating.survey import operation_for, own_paths
 from ..operating.wording import coverage
 from ..result import DesignError, LoopDesign
 from .charts import charts
@@ -45,7 +46,7 @@ def design(settings: SmithSettings, loop: LoopContext) -> LoopDesign:
     if settings.needs_design and (operation.duration or any(map(_integrates, paths))):
         return design_unsettled(settings, loop, paths, LoopCheck(operation, loop, inner_laws))
     # A linear model has no operating point to move, and its regions are exact.
-    is_exact = is_linear(loop) and not does_not_settle(loop.model)
+    is_exact = has_one_process(loop)
     family = family_of(loop) if is_exact else family_along(paths, loop)
     weight = Weight(settings.max_peak, settings.bandwidth_time)
     if settings.filter_time is None:
@@ -69,7 +70,9 @@ def design(settings: SmithSettings, loop: LoopContext) -> LoopDesign:
         verdict.append(f"Checked for {coverage(operation)}.")
     warnings = findings.warnings(inner_is_closed=bool(inner_laws))
     met = findings.met and not worst
-    return LoopDesign(findings.figures(), met, verdict, warnings, charts(tuned, weight))
+    return LoopDesign(
+        findings.figures(), met, verdict, warnings, charts(tuned, weight), not is_exact
+    )
 
 
 def _integrates(point: Point) -> bool:
@@ -204,7 +207,7 @@ class _Findings:
                 "The inner loop is taken as instant and exact. Give a lambda several times its "
                 "response time if this one is shorter, and simulate."
             )
-        if not is_linear(self._loop):
+        if not is_linear(self._loop.model, self._loop.outputs):
             found.append(
                 "The model is nonlinear, and these figures hold for small moves about each steady "
                 "state. Simulate large ones."

@@ -115,4 +115,5 @@ def _found(
     ]
     unused = f'The method "{settings.method}" needs a steady state, so "regions" stands in for it.'
     warnings = [] if settings.method == "regions" else [unused]
-    return LoopDesign(figures, met, verdict, warnings, [check.chart(law, settings.max_peak)])
+    charts = [check.chart(law, settings.max_peak)]
+    return LoopDesign(figures, met, verdict, warnings, charts, follows_recipe=True)

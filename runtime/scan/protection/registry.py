@@ -10,6 +10,7 @@ from . import (
     readbacks,
     runaway,
     starvation,
+    unverified,
 )
 
 # Each takes the board and the loops, and returns the watches that the rig asks for.
@@ -25,5 +26,6 @@ WATCHES = [
         estimates,
         formulas,
         monitor,
+        unverified,
     )
 ]
