@@ -138,3 +138,15 @@ def test_the_on_off_law_switches_at_the_edges_of_its_band(action, cold, hot):
     bench = Bench(AUTO | {"loops.main.controller": {"type": "on-off", "band": 2, "action": action}})
     outputs = [bench.step(T=T)["heater"] for T in (20, 20, 30.9, 31.1, 29.1, NAN, 28.9)]
     assert outputs == [cold, cold, cold, hot, hot, hot, cold]
+
+
+def test_a_lost_write_at_the_start_of_each_cycle_costs_no_pulse():
+    events = [
+        {"at": 0, "command": "mode temperature manual"},
+        {"at": 0, "command": "output heater 40"},
+        {"at": 9, "fault": "write-dropped", "lasts": 3, "every": 20},
+    ]
+    changes = {"actuators.heater.cycle": 10, "simulation.events": events}
+    assert simulated("heater-pi", changes, duration=400)["heater"].mean() == pytest.approx(
+        40, abs=1
+    )
