@@ -12,7 +12,7 @@ from ...simulation.plant import SimulatedPlant
 from .hindsight import Moment, beyond, if_tripped
 from .planning.draws import FLAWS, OUTAGES, PARAMETER_CHANGE, Drawn
 from .planning.plan import Plan
-from .planning.traits import span, true_positions
+from .planning.traits import TrueValue, span, true_values
 
 _MEMORY = 0.05  # of an episode: the time constant with which a fault's harm is forgotten
 _BLIND = 0.1  # the harm of an outage, which holds the outputs but misleads nobody
@@ -43,7 +43,7 @@ class _Suspect:
 @dataclass
 class _Gauge:
     name: str
-    position: int  # in the truth
+    true_value: TrueValue
     inside: tuple[float, float] = (math.inf, -math.inf)  # where there is nothing to note
     passing: bool = False
     blamed: _Suspect | None = None
@@ -60,9 +60,7 @@ class ExcursionLog:
         self, rig: Rig, plan: Plan, episode: float, reached: dict[str, list[float]]
     ) -> None:
         self._rig, self._plan, self._episode, self._reached = rig, plan, episode, reached
-        self._gauges = {
-            name: _Gauge(name, position) for name, position in true_positions(rig).items()
-        }
+        self._gauges = {name: _Gauge(name, value) for name, value in true_values(rig).items()}
         self._coming = deque(f for f in plan.faults if f.kind not in (*FLAWS, PARAMETER_CHANGE))
         self._suspects: list[_Suspect] = []
         self._busy_from = 0.0  # a fault stands, or begins
@@ -78,7 +76,7 @@ class ExcursionLog:
             self._weigh(plant, readings, sample.time)
         self._positions.append(plant.actuators)
         for gauge in self._gauges.values() if truth else ():
-            if not gauge.inside[0] <= (value := truth[gauge.position]) <= gauge.inside[1]:
+            if not gauge.inside[0] <= (value := gauge.true_value(truth)) <= gauge.inside[1]:
                 self._note(gauge, value, sample.time)
 
     def excursions(self, seed: int, start: float, length: float) -> list[Excursion]:
@@ -121,7 +119,7 @@ class ExcursionLog:
             error, whole = plant.actuators[index] - plant.commanded[index], high - low
         else:
             reading = readings.values[list(rig.sensors).index(name)]
-            error, whole = reading - self._truth[self._gauges[name].position], span(rig, name)
+            error, whole = reading - self._gauges[name].true_value(self._truth), span(rig, name)
         # Of two faults on one signal, neither is charged with more than it can do.
         most = math.inf
         if fault.kind in ("actuator-deadband", "sensor-spike"):

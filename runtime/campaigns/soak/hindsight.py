@@ -11,7 +11,7 @@ from ...links.core.contract import SimulationError
 from ...rig.rig import Rig
 from ...simulation.plant import SimulatedPlant, truth_names
 from .planning.draws import Table
-from .planning.traits import true_positions
+from .planning.traits import true_values
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def if_tripped(rig: Rig, events: Sequence[Table], moment: Moment, end: float, se
     The run's faults go on: a stuck actuator stays stuck, and a lost link leaves the safe values
     to the watchdog.
     """
-    period, position = rig.period, true_positions(rig)[sensor]
+    period, true_value = rig.period, true_values(rig)[sensor]
     time = tripped_at = len(moment.positions) * period
     origin = moment.time - tripped_at
     changes = {
@@ -50,7 +50,7 @@ def if_tripped(rig: Rig, events: Sequence[Table], moment: Moment, end: float, se
         plant.resume(moment, period, truth_names(rig))
         while time <= end - origin:
             plant.advance(time)
-            worst = max(worst, beyond(rig.sensors[sensor], plant.measure().truth[position]))
+            worst = max(worst, beyond(rig.sensors[sensor], true_value(plant.measure().truth)))
             cut_off = plant.faults.link_is_down or plant.faults.on_link("write-dropped")
             if not is_safe and (not cut_off or time - tripped_at >= rig.watchdog):
                 plant.actuate(

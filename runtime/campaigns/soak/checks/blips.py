@@ -4,8 +4,8 @@ import math
 from collections import Counter
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
 
 from ....execution.lifecycle import RunSummary
 from ....records.run_file import RunFile
@@ -102,8 +102,12 @@ def _check_limit(rig: Rig, name: str, times: Reals, good: Reals, bad: Reals) -> 
 
 def _check_control(rig: Rig, name: str, times: Reals, good: Reals, bad: Reals) -> None:
     """`good` and `bad` are the sizes of the errors."""
-    padded = np.pad(good, _LATE_SCANS, mode="edge")
-    usual = np.fmax.reduce(sliding_window_view(padded, 2 * _LATE_SCANS + 1), axis=1)
+    # A switch keeps the plant swinging, and a blip may shift the swings by any time.
+    swings = any(actuator.switch for actuator in rig.actuators.values()) or any(
+        loop.controller["type"] == "on-off" for loop in rig.settings.loops.values()
+    )
+    late = max(len(good) // 10 * swings, _LATE_SCANS)
+    usual = maximum_filter1d(np.nan_to_num(good), 2 * late + 1)
     worst = np.argmax(np.nan_to_num(bad - _SLOWER * usual))
     if bad[worst] - _SLOWER * usual[worst] > _BAND * span(rig, name) + _noise(rig, name):
         errors = f"{bad[worst]:.3g} off its setpoint through blips, and {usual[worst]:.3g} without"

@@ -14,7 +14,7 @@ from ....signals import Command, Readings
 from ....simulation.plant import SimulatedPlant
 from ..planning.draws import OUTAGES, PARAMETER_CHANGE, Drawn
 from ..planning.plan import Plan
-from ..planning.traits import true_positions
+from ..planning.traits import true_values
 from .invariants import Violation
 
 Step = Mapping[str, Any]  # as in `RunSummary.steps`, with the plant's times
@@ -37,7 +37,7 @@ class ProcedureChecker:
         }
         counted = {dose.counted_by for dose in self._doses.values()}
         self._balances = {
-            n: position for n, position in true_positions(rig).items() if n in counted
+            n: true_value for n, true_value in true_values(rig).items() if n in counted
         }
         self._logs = {name: array("d") for name in ("", *self._pumps, *self._balances)}  # "": time
         self._held = False
@@ -50,8 +50,8 @@ class ProcedureChecker:
             if command.kind == "recipe":
                 self._held = command.value == "hold"
         self._logs[""].append(plant.time)
-        for name, position in self._balances.items():
-            self._logs[name].append(readings.truth[position] if readings.truth else np.nan)
+        for name, true_value in self._balances.items():
+            self._logs[name].append(true_value(readings.truth) if readings.truth else np.nan)
         for name, index in self._pumps.items():
             self._logs[name].append(plant.actuators[index])
             if not (plant.faults.link or readings.failure):  # or an old write may stand

@@ -11,7 +11,7 @@ from .....config.durations import describe
 from ....rig.rig import Rig
 from ....signals import Event, Readings, Sample
 from ..planning.plan import Watch
-from ..planning.traits import kept, span, true_positions
+from ..planning.traits import kept, span, true_values
 from .invariants import Violation
 
 _FARTHEST = 100  # ranges by which a demand may lie outside its actuator's, on average
@@ -22,8 +22,8 @@ _SLOWING = 0.9  # a demand that is held back moves less than this share of its m
 
 def _true_value(rig: Rig, sensor: str) -> Callable[[Readings], float]:
     """Of a computed sensor that has none, the value itself must do."""
-    if (position := true_positions(rig).get(sensor)) is not None:
-        return lambda readings: readings.truth[position]
+    if value := true_values(rig).get(sensor):
+        return lambda readings: value(readings.truth)
     index = list(rig.sensors).index(sensor)
     return lambda readings: readings.values[index]
 

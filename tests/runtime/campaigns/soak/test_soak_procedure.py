@@ -66,7 +66,8 @@ def test_each_batch_is_interrupted_and_ends_and_every_step_is_killed():
     assert summary.violations == [] and summary.duration == pytest.approx(1200, abs=2)
     assert summary.checks["resume"] == 5 and summary.checks["recovery"] >= 2
     assert summary.checks["dose"] and summary.checks["limits"]
-    assert set(summary.excursions) == {"T", "T_j", "dosed"}
+    assert set(summary.excursions) == {"T", "T_j", "dosed", "dT"}
+    assert -20 < summary.reached["dT"][0] < 0 < summary.reached["dT"][1] < 20
     assert any("No excursions are measured of speed" in text for text in summary.warnings)
     assert replay(Path("kept/soak-0-2.sqlite")).max_difference == 0
 
