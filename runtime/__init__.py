@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .execution.lifecycle import RunSummary as RunSummary
     from .identification.identifying import identify as identify
     from .links.core.contract import UnreachableError as UnreachableError
+    from .links.plc_code import plc_code as plc_code
     from .links.survey import survey as survey
     from .operator import Operator as Operator
     from .records.export import export_events as export_events
@@ -57,6 +58,7 @@ _NAMES = {
     ".execution.lifecycle": "RunSummary",
     ".identification.identifying": "identify",
     ".links.core.contract": "UnreachableError",
+    ".links.plc_code": "plc_code",
     ".links.survey": "survey",
     ".operator": "Operator",
     ".records.export": "export_events export_samples",

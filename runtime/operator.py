@@ -94,6 +94,12 @@ class Operator:
                 self._taken.append(verdict)
         return commands
 
+    def withhold(self, later: Iterable[bool]) -> list[Future[Event]]:
+        """For the runner: take over those of the commands taken that it will answer `later`."""
+        pairs = list(zip(self._taken, later, strict=True))
+        self._taken = [None if withheld else future for future, withheld in pairs]
+        return [future for future, withheld in pairs if future and withheld]
+
     def answer(self, verdicts: Iterable[Event]) -> None:
         """For the runner: give the outcome of each command taken."""
         taken, self._taken = self._taken, []

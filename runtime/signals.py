@@ -5,11 +5,12 @@ import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
-from typing import Literal
+from typing import ClassVar, Literal
 
 GOOD = "good"
 UNREADABLE = math.inf  # a read-back whose tag has a bad status, or holds no number
 LINK_LOST = "link lost"
+UNCONFIRMED = "unconfirmed"  # a send that never gets a reply: it counts as applied, never as safe
 HEARTBEAT_LIMIT = 32767  # the largest count; 0 follows it
 SAME_INSTANT = 1e-9  # seconds; sums of periods and delays round differently
 
@@ -29,9 +30,25 @@ def picker(indices: Sequence[int]) -> Callable[[list[float]], list[float]]:
     return lambda values: [values[index] for index in indices]
 
 
+@dataclass(frozen=True, slots=True)
+class DeviceState:
+    """What one read has shown of a device itself. None stands for a tag that it lacks."""
+
+    failure: str = ""
+    trip: bool = False
+    plc_heartbeat: float | None = None
+    remote: bool | None = None
+    expired: bool = False
+    stale: bool = False  # it is slower than the scan, so its readings are the last ones again
+
+
 @dataclass(slots=True)
 class Readings:
-    """One batched read."""
+    """One batched read. Without `devices`, it stands for the `DeviceState` of each."""
+
+    remote: ClassVar[None] = None
+    expired: ClassVar[bool] = False
+    stale: ClassVar[bool] = False
 
     values: Sequence[float]  # by sensor
     statuses: Sequence[str]  # GOOD, or the device's reason why not
@@ -40,10 +57,22 @@ class Readings:
     failure: str = ""  # why nothing could be read
     trip: bool = False  # the PLC demands a trip
     plc_heartbeat: float | None = None  # changes while the PLC's own program runs
+    devices: Sequence[DeviceState] = ()
+    remarks: Sequence[tuple[str, str]] = ()  # on the first read: source and message, for the record
 
     @classmethod
     def lost(cls, failure: str, sensors: int, actuators: int) -> "Readings":
         return cls([math.nan] * sensors, [LINK_LOST] * sensors, [math.nan] * actuators, (), failure)
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    """What became of a write that was not simply taken as sent."""
+
+    taken: Sequence[float]  # by actuator: what its device holds now, or NaN if that is not known
+    problems: Sequence[str]  # by actuator: why that may not be what was sent
+    failures: Sequence[str]  # by device
+    pending: Sequence[int] = ()  # the devices that are too slow to have answered yet
 
 
 @dataclass(frozen=True, slots=True)

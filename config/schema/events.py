@@ -11,7 +11,7 @@ from ..settings import Duration, Number, PositiveDuration, Settings, refuse
 
 
 class FaultKind(NamedTuple):
-    strikes: Literal["sensor", "actuator", "link", "host"]
+    strikes: Literal["sensor", "actuator", "link", "plc", "host"]
     needs: tuple[str, ...] = ()
     brief: bool = False  # without `lasts`, it is over after one scan period; others never are
     takes: tuple[str, ...] = ()  # the keys that it may have, beside `lasts`
@@ -29,11 +29,11 @@ FAULTS = {
     "actuator-stuck": FaultKind("actuator", ("signal",)),
     "actuator-slow": FaultKind("actuator", ("signal", "rate")),
     "actuator-deadband": FaultKind("actuator", ("signal", "size")),
-    "link-lost": FaultKind("link"),
-    "link-delayed": FaultKind("link", ("delay",)),
-    "write-dropped": FaultKind("link", brief=True),
-    "write-unconfirmed": FaultKind("link", brief=True),
-    "plc-restart": FaultKind("link", ("lasts",)),
+    "link-lost": FaultKind("link", takes=("device",)),
+    "link-delayed": FaultKind("link", ("delay",), takes=("device",)),
+    "write-dropped": FaultKind("link", brief=True, takes=("device",)),
+    "write-unconfirmed": FaultKind("link", brief=True, takes=("device",)),
+    "plc-restart": FaultKind("link", ("lasts",), takes=("device",)),
     "host-stall": FaultKind("host", ("lasts",)),
 }
 _REMEDIES = {
@@ -42,6 +42,7 @@ _REMEDIES = {
     "rate": "Give it in the {}'s unit per second.",
     "delay": 'Give a time such as "200 ms".',
     "lasts": 'Give a time such as "8 s".',
+    "device": "Name one of [devices].",
     "lag": 'Give a time such as "20 s".',
 }
 _ABOVE_ZERO = {"actuator-slow": "rate", "actuator-deadband": "size", "sensor-coarse": "size"}
@@ -56,6 +57,9 @@ class SimulationEvent(Settings):
     size: Number | None = None
     rate: Number | None = None
     delay: PositiveDuration | None = None
+    device: str | None = Field(
+        default=None, description="The one of [devices] that a link fault strikes; by default all."
+    )
     lag: PositiveDuration | None = Field(
         default=None, description="The time constant of a detached probe; by default 20 s."
     )

@@ -4,15 +4,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ..errors import unknown
+from ..errors import Key, unknown
 from ..formulas.field import Formula, readable
 from ..settings import Duration, Number, Positive, PositiveDuration, Settings, refuse
+from .devices import AnyDevice, Device, devices_of
 from .events import SimulationEvent
 from .monitor import MonitorSettings
 from .procedure import StepSettings
 from .signals import ActuatorSettings as ActuatorSettings
 from .signals import SensorSettings as SensorSettings
-from .tags import ModbusSettings, OpcuaSettings
+from .tags import DeviceSettings, ModbusSettings, OpcuaSettings
 
 NameList = Annotated[list[str], Field(min_length=1)]
 _SETPOINT = ".setpoint"
@@ -127,6 +128,9 @@ class RigSettings(Settings):
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     modbus: ModbusSettings = Field(default_factory=ModbusSettings)
     opcua: OpcuaSettings = Field(default_factory=OpcuaSettings)
+    devices: dict[str, AnyDevice] = Field(
+        default_factory=dict, description="Each PLC or instrument, with its URL and its tags."
+    )
 
     @field_validator("sensors", "actuators", mode="before")
     @classmethod
@@ -156,6 +160,17 @@ class RigSettings(Settings):
         if not self.measured:
             raise refuse("sensors", "there are none that a device reads", "Add at least one.")
         return self
+
+    @property
+    def all_devices(self) -> dict[str, Device]:
+        """Those of `[devices]`, or else one that has every signal."""
+        return devices_of(self)
+
+    @property
+    def tag_tables(self) -> dict[Key, DeviceSettings]:
+        """Each table that can hold tags, by its key."""
+        short: dict[Key, DeviceSettings] = {("modbus",): self.modbus, ("opcua",): self.opcua}
+        return short | {("devices", name): table for name, table in self.devices.items()}
 
     @property
     def measured(self) -> dict[str, SensorSettings]:

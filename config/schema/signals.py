@@ -17,6 +17,9 @@ class SensorSettings(Settings):
     )
     unit: str = ""
     valid: Interval = (-math.inf, math.inf)
+    on_bad: Literal["trip", "alarm"] = Field(
+        default="trip", description='"alarm" lets a run go on without a sensor that is only logged.'
+    )
     trip_above: Number = math.inf
     trip_below: Number = -math.inf
     trip_runaway: Positive = math.inf  # the most rise while the loop's actuators are at their ends

@@ -1,16 +1,15 @@
 """Checks a device's tags against the rig's sensors and actuators. Each raises InputError."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
-from ..errors import InputError, Key, under, unknown
+from ..errors import InputError, Key, under
 from .raw_numbers import Printed, RawFormat, Toggle
 from .rig import RigSettings
 from .tags import (
     HEARTBEAT,
     READBACK,
-    STATUS_TAGS,
     WRITTEN_TAGS,
     DeviceSettings,
     ModbusTag,
@@ -21,11 +20,8 @@ from .tags import (
 
 
 def check_tags(settings: RigSettings, watchdog: float) -> None:
-    for device in (settings.modbus, settings.opcua):
-        if device.tags:
-            with under(device.protocol, "tags"):
-                _check_names(settings, device.tags)
-        check_device(settings, device, (device.protocol,), watchdog)
+    for key, device in settings.tag_tables.items():
+        check_device(settings, device, key, watchdog)
 
 
 def check_device(settings: RigSettings, device: DeviceSettings, key: Key, watchdog: float) -> None:
@@ -97,20 +93,6 @@ def fitted(settings: RigSettings, name: str, stored: RawFormat, invert: bool = F
                 problem = f"{key}, {limit:g}, is never passed: the tag holds {low:g} to {high:g}"
                 raise InputError(problem, remedy)
     return stored
-
-
-def _check_names(settings: RigSettings, tags: Mapping[str, Tag]) -> None:
-    signals = [*settings.measured, *settings.actuators]
-    for name, tag in tags.items():
-        if name not in (*signals, *STATUS_TAGS):
-            raise unknown("tag", name, (*signals, *STATUS_TAGS), (name,))
-        if tag.readback and (name not in settings.actuators or tag.readback.readback):
-            raise InputError("only an actuator has a read-back", "Remove it.", (name, "readback"))
-        if name in STATUS_TAGS and (tag.scale, tag.offset) != (1, 0):
-            raise InputError("this tag is not scaled", "Remove `scale` and `offset`.", (name,))
-    for name in signals:
-        if name not in tags:
-            raise InputError("this tag is missing", "Map every sensor and actuator.", (name,))
 
 
 def _check_written(name: str, tag: Tag) -> None:

@@ -43,12 +43,17 @@ class LiveRun:
         """Return the scan's verdict: an event of the kind `command`, or `refused`.
 
         `stop` returns the run's last event, of the kind `end`. That and `safe` give a `failure`
-        if the safe values could not be written. Raises NotLiveError, or InputError if no scan
+        unless the plant is seen to be safe. Raises NotLiveError, or InputError if no scan
         took the command.
         """
         timing = self.status()["timing"]
         within = self._timeout + 2 * timing["period"] / timing["speed"]
-        reply = self._request({**asdict(command), "within": within}, within + self._timeout)
+        # The safe values may take that long to arrive.
+        arrival = (
+            timing.get("safe_within", 0) / timing["speed"] * (command.kind in ("safe", "stop"))
+        )
+        request = {**asdict(command), "within": within}
+        reply = self._request(request, within + arrival + self._timeout)
         give_up = time.monotonic() + self._timeout
         while command.kind == "stop" and self.live and time.monotonic() < give_up:
             time.sleep(0.02)  # so that the caller finds the record closed

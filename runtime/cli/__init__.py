@@ -37,6 +37,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "sim": running.sim,
     "hil": connecting.hil,
     "plc": connecting.plc,
+    "plc-code": connecting.plc_code,
     "run": connecting.run,
     "ctl": operating.ctl,
     "ui": watching.ui,
@@ -51,7 +52,8 @@ for name, command in _COMMANDS.items():
     # For `ctl`, -5 is a value and not an option.
     settings = {"ignore_unknown_options": name == "ctl"}
     summary = (command.__doc__ or "").partition("\n")[0]  # whole, where typer would cut it short
-    app.command(name, context_settings=settings, short_help=summary)(explained(command))
+    kind = rigs.CheckCommand if name == "check" else None
+    app.command(name, cls=kind, context_settings=settings, short_help=summary)(explained(command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -89,7 +89,10 @@ def _quick_start() -> Iterator[None]:
 @_quick_start()
 def run(
     rig: RigArgument,
-    connect: Annotated[str, typer.Option(metavar="URL", help="The PLC.")],
+    connect: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[NAME=]URL", help="The PLC, or another URL for one of [devices]."),
+    ] = None,
     auto: Annotated[bool, typer.Option("--auto", help="Start in auto, not in manual.")] = False,
     shadow: Annotated[
         bool, typer.Option("--shadow", help="Compute and record, and write nothing.")
@@ -137,8 +140,9 @@ def run(
 def plc(
     rig: RigArgument,
     serve: Annotated[
-        list[str], typer.Option(metavar="URL...", help="Where to listen; port 0 is a free one.")
-    ],
+        list[str] | None,
+        typer.Option(metavar="[NAME=]URL...", help="Where to listen; port 0 is a free one."),
+    ] = None,
     further_urls: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="URL")] = None,
     speed: SpeedOption = 1.0,
     seed: SeedOption = 0,
@@ -147,7 +151,7 @@ def plc(
     """Serve the simulated plant as a virtual PLC, for any client, until stopped."""
     import asyncio
 
-    from ..links.core.address import parse_address
+    from ...config.schema.tags import protocol_of
     from ..links.core.contract import SimulationError
     from ..links.core.tag_map import describe_map
     from ..rungs.ladder import serve_plc
@@ -156,20 +160,35 @@ def plc(
     loaded = open_rig(rig, assignments)
 
     def ready(urls: list[str]) -> None:
-        for protocol in dict.fromkeys(parse_address(url).protocol for url in urls):
+        for protocol in (
+            [None] if loaded.settings.devices else dict.fromkeys(map(protocol_of, urls))
+        ):
             say(describe_map(loaded, protocol))
         print("\n".join(urls), flush=True)
 
     def tell(event: Event) -> None:
         say(f"{event.time:.6g} s  {event.source}: {event.message}")
 
-    urls = [*serve, *(further_urls or [])]
+    urls = [*(serve or []), *(further_urls or [])]
     try:
         serving = serve_plc(loaded, urls, speed=speed, seed=seed, ready=ready, tell=tell)
         asyncio.run(_until_signalled(serving))
     except SimulationError as error:
         say(f"Error: {error}")
         raise typer.Exit(FAILED) from None
+
+
+def plc_code(
+    rig: RigArgument,
+    device: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which of [devices], if several are PLCs.")
+    ] = None,
+    assignments: SetOption = None,
+) -> None:
+    """Print the PLC's half of the handshake, in Structured Text."""
+    from ..links import plc_code as structured_text
+
+    print(structured_text.plc_code(open_rig(rig, assignments), device), end="")
 
 
 async def _until_signalled(work: "Coroutine[None, None, None]") -> None:

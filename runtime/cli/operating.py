@@ -51,6 +51,10 @@ def _status_lines(status: dict[str, Any]) -> Iterator[str]:
         yield f"TRIPPED at {describe(trip['time'])}: {trip['message']}"
         cause = trip["standing_cause"]
         yield f"  A cause still stands: {cause}" if cause else "  No cause stands; it can be reset."
+        for name, reason in status["not_safe"].items():
+            yield f"  {name} is NOT known to be safe: {reason}."
+        if status["safe_confirmed"]:
+            yield "  The safe values are confirmed."
     rows: list[tuple[str, str, str]] = []
     for alarm in status["alarms"]:
         state = "active" if alarm["active"] else "cleared"
@@ -66,12 +70,15 @@ def _status_lines(status: dict[str, Any]) -> Iterator[str]:
         rows.append(("recipe", name, f"{profile['state']}, at {describe(profile['time'])}"))
     if procedure := status.get("procedure"):
         rows += [("procedure", procedure["name"], line) for line in _procedure(procedure)]
+    if list(status["devices"]) != ["plc"]:
+        rows += [("device", name, _device(one)) for name, one in status["devices"].items()]
     width = max(len(name) for _, name, _ in rows)
     yield from (f"{kind:9} {name:{width}}  {text}" for kind, name, text in rows)
     if not status["alarms"]:
         yield "alarms    none"
-    link, timing = status["link"], status["timing"]
-    yield "link      " + ("ok" if link["ok"] else f"FAILING: {link['failure']}")
+    timing = status["timing"]
+    if list(status["devices"]) == ["plc"]:
+        yield f"link      {_device(status['devices']['plc'])}"
     yield (
         f"timing    {timing['scans']} scans of {timing['period']:g} s, {timing['missed']} missed; "
         f"the last was {timing['age']:.2f} s ago and {1000 * timing['lateness']:.1f} ms late "
@@ -90,6 +97,18 @@ def _procedure(now: dict[str, Any]) -> Iterator[str]:
         yield f"waits for {' and '.join(now['waits_for'])}" + f"; {left}" * bool(now["time_left"])
     if now["question"]:
         yield f"ASKS: {now['question']} (answer with `step confirm`)"
+
+
+def _device(device: dict[str, Any]) -> str:
+    if not device["ok"]:
+        return f"FAILING: {device['failure']}"
+    remarks = {
+        "slower than the scan": device["slow"],
+        "in remote": device["remote"],
+        "NOT IN REMOTE": device["remote"] is False,
+        "its watchdog has run out": device["expired"],
+    }
+    return ", ".join(["ok", *(remark for remark, holds in remarks.items() if holds)])
 
 
 def _sensor(sensor: dict[str, Any]) -> str:

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from ...config.shell import command_line
 from .shared.common import JsonOption, RigArgument, SetOption, open_rig, print_json
-from .surveying import show_tags
+from .surveying import devices_in_words, show_tags
 
 
 def list_bundled(as_json: JsonOption = False) -> None:
@@ -49,10 +50,26 @@ def init(
     print(f"Wrote {file}. Try it with: {command_line('sim', file)}")
 
 
+class CheckCommand(TyperCommand):
+    """Lets `--connect` stand alone, for a rig whose devices have their URLs."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        following = [*args[1:], "-"]
+        words = [
+            "--connect=" if word == "--connect" and after.startswith("-") else word
+            for word, after in zip(args, following, strict=False)
+        ]
+        return super().parse_args(ctx, words)
+
+
 def check(
     rig: RigArgument,
     connect: Annotated[
-        str | None, typer.Option(metavar="URL", help="Read every tag of this PLC. Writes nothing.")
+        list[str] | None,
+        typer.Option(
+            metavar="[[NAME=]URL]",
+            help="Read every tag of this PLC, or of [devices]. Writes nothing.",
+        ),
     ] = None,
     assignments: SetOption = None,
     as_json: JsonOption = False,
@@ -62,11 +79,12 @@ def check(
     from ...config.schema.wording import in_words
     from ..designs.store import stored_design
     from ..execution.alarm_command import alarm_command_of
+    from ..links.cautions import refuse_unwatched
     from ..rig.unprotected import unprotected
 
     checked = open_rig(rig, assignments)
     notes = []
-    for needed in (stored_design, alarm_command_of):
+    for needed in (stored_design, alarm_command_of, refuse_unwatched):
         try:
             needed(checked)
         except InputError as error:
@@ -84,8 +102,10 @@ def check(
         for step in checked.settings.procedure
     ]
     facts |= {"procedure": steps} if steps else {}
-    if connect is not None:
-        show_tags(checked, connect, facts if as_json else None, note)
+    devices = devices_in_words(checked)
+    facts |= {"devices": devices} if devices else {}
+    if connect:
+        show_tags(checked, [url for url in connect if url], facts if as_json else None, note)
         return
     if as_json:
         print_json(facts)
@@ -94,9 +114,13 @@ def check(
     for name, loop in loops.items():
         signals = f"{', '.join(loop['measures'])} -> {', '.join(loop['drives'])}"
         print(f"  {name}: {loop['controller']}, {signals}, every {loop['period']:g} s")
+    for name, device in devices.items():
+        print(f"  device {name}: {device['url']}, with {', '.join(device['tags'])}")
     for number, step in enumerate(steps, 1):
         line = f"{number:3}. {step['name']}: {step['words']}"
         print(textwrap.fill(line, 100, subsequent_indent=" " * 5))
+    for warning in (warning for device in devices.values() for warning in device["warnings"]):
+        print(f"Warning: {warning}")
     if note:
         print(note)
 

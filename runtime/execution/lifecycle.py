@@ -13,7 +13,7 @@ from ...config.durations import describe
 from ...config.errors import InputError
 from ..host.awake import held_awake
 from ..host.folders import is_on_network
-from ..links.core.contract import Link, LinkError, UnreachableError
+from ..links.core.contract import Link, LinkError, UnreachableError, in_one_line
 from ..operator import Operator
 from ..records.location import check_free, claim
 from ..records.recorder import Recorder
@@ -45,6 +45,8 @@ class RunSummary:
     actuators: dict[str, dict[str, float]] = field(default_factory=dict)
 
     steps: list[dict[str, Any]] = field(default_factory=list)  # see `RunFile.steps`
+    # Whether each device acknowledged its safe values at the end, and the read-backs show them.
+    safe_confirmed: bool = False
 
     @property
     def succeeded(self) -> bool:
@@ -105,6 +107,9 @@ async def execute(
             first = await link.read()
         except LinkError as error:
             raise UnreachableError(f"the first read failed: {error}") from None
+        lost = [state.failure for state in first.devices]
+        if any(lost) and about.get("command") == "run":  # no output can be taken over blind
+            raise UnreachableError(f"the first read failed: {in_one_line(lost, rig)}")
 
         def warn(source: str, message: str) -> None:
             runner.announce([Event(clock.now(), "warning", source, message)])
@@ -133,6 +138,7 @@ async def execute(
         if resumed := options["resume"]:
             since = f"which had come to {describe(resumed['time'])}, {describe(resumed['gap'])} ago"
             runner.announce([Event(0.0, "resume", "runtime", f"from {resumed['run']}, {since}")])
+        runner.announce(Event(0.0, "warning", *remark) for remark in first.remarks)
         operator.follow(script)
         if listen:
             _listen(path, runner, channel)
@@ -143,7 +149,9 @@ async def execute(
         finally:
             for event in plant_events():
                 recorder.add_event(event)
-            recorder.note(scans=runner.scans, missed=runner.missed)
+            recorder.note(
+                scans=runner.scans, missed=runner.missed, safe_confirmed=runner.safe_confirmed
+            )
 
     with RunFile(path) as run:
         told = [event for event in run.events() if event.kind in ("trip", "alarm")]
@@ -153,6 +161,7 @@ async def execute(
             missed=runner.missed,
             trips=[event for event in told if event.kind == "trip"],
             tripped=scan.trip is not None,
+            safe_confirmed=runner.safe_confirmed,
             failure=runner.failure or recorder.failure,
             signals=run.error_figures(),
             alarms=[event for event in told if event.kind == "alarm"],

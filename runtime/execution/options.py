@@ -4,7 +4,6 @@ from ...config.durations import to_seconds
 from ...config.errors import InputError, unknown
 from ...config.schema.tags import HEARTBEAT
 from ..links.core.address import Protocol
-from ..links.core.tag_map import tags_of
 from ..rig.procedure_plan import longest_rehearsal
 from ..rig.rig import Rig
 
@@ -19,7 +18,8 @@ def hil_protocol(rig: Rig, over: str, speed: float, lockstep: bool) -> Protocol:
     check_speed(speed)
     if lockstep and speed != 1:
         raise InputError("does not go with --lockstep", "Give one of the two.", ("--speed",))
-    if lockstep and HEARTBEAT not in tags_of(rig, protocol, virtual=False):
+    tags = getattr(rig.settings, protocol).tags
+    if lockstep and tags and HEARTBEAT not in tags:
         with rig.document.blamed():
             raise InputError("lockstep needs this tag", "Add it.", (protocol, "tags", HEARTBEAT))
     for index, event in enumerate(rig.settings.simulation.events):

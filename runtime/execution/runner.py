@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from time import time as wall_time
 
 from ...config.durations import describe
-from ..links.core.contract import Link, LinkError, SimulationError
+from ..links.core.contract import Link, LinkError, SimulationError, salvaged
 from ..operator import Operator
 from ..records.recorder import Recorder
 from ..rig.procedure_plan import longest_rehearsal
@@ -13,6 +13,8 @@ from ..scan.recipe.procedure import Procedure
 from ..scan.scan import Scan
 from ..signals import Command, Event, Readings, scan_time
 from .clocks import Clock
+from .ending import Ending
+from .safe_state import TripFollower
 
 _PROGRESS_EVERY = 0.2  # seconds
 
@@ -40,8 +42,9 @@ class Runner:
         self.scans = 0
         self.missed = 0
         self.lateness = self.worst_lateness = 0.0  # wall seconds
-        self.write_failure = ""  # of the latest scan
         self.failure = ""  # what ended the run early, or kept it from ending safely
+        self.trip_follower = TripFollower(scan)
+        self.safe_confirmed = False  # at the end
 
     async def run(self, first: Readings, duration: float | None) -> None:
         """Scan until `duration` or a stop, starting with readings just taken.
@@ -77,6 +80,7 @@ class Runner:
     async def _scan_until(self, first: Readings, duration: float | None) -> None:
         scan, link, clock, operator = self.scan, self._link, self.clock, self.operator
         period, board, procedure = scan.rig.period, scan.board, scan.procedure
+        unclaimed, follower = board.devices.unclaimed, self.trip_follower
         end = math.inf if duration is None else max(math.ceil(duration / period - 1e-9), 1)
         clock.start()
         tick, time, lateness, skipped, readings = 0, 0.0, 0.0, 0, first
@@ -84,28 +88,36 @@ class Runner:
             commands = operator.take_commands(time)
             now = clock.now()
             sample = scan.step(tick, now, readings, commands)
-            failure = ""
+            failure, delivery = "", None
+            while unclaimed:
+                link.drop_claim(unclaimed.pop())
             try:
                 if now < board.expiry <= clock.now():
                     # Its heartbeat would free the outputs that the PLC is holding safe.
                     failure = "the scan ended after the watchdog's time, and was not written"
                 elif not scan.shadow:
-                    await link.write(sample.outputs, sample.heartbeat, sample.alarm)
+                    delivery = await link.write(sample.outputs, sample.heartbeat, sample.alarm)
             except LinkError as error:
-                failure = str(error)
-            if not failure and now < board.expiry <= clock.now():
+                failure, delivery = str(error), error.delivery
+            if (delivery or not failure) and now < board.expiry <= clock.now():
                 # The PLC may have gone safe meanwhile, so this heartbeat must not hide the gap.
-                failure = "the write ended after the watchdog's time"
-            scan.written(sample, failure)
+                failure, delivery = "the write ended after the watchdog's time", None
+            scan.written(sample, failure, delivery)
             applied = scan.actuators.written
-            self._recorder.add(readings, commands, sample, applied, failure, now, lateness, skipped)
+            self._recorder.add(
+                readings, commands, sample, applied, failure, now, lateness, skipped, delivery
+            )
             self.scans += 1
-            self.write_failure = failure
+            if board.trip or follower.doubts is not None:
+                follower.follow(readings, failure, delivery, now)
             operator.show(readings, sample, self.scans, self.missed, board.trip)
             if sample.events:
                 self.announce(sample.events)
             if commands:
-                operator.answer(map(self._as_written, scan.verdicts))
+                follower.questions += operator.withhold(map(_is_safe, scan.verdicts))
+                operator.answer(scan.verdicts)
+            if follower.questions:
+                follower.answer(now)
             if procedure and procedure.news:
                 self._note_steps(procedure)
             if time >= self._progress_due:
@@ -139,7 +151,7 @@ class Runner:
             try:
                 readings = await link.read()
             except LinkError as error:
-                readings = Readings.lost(str(error), len(first.values), len(first.readbacks))
+                readings = salvaged(error, scan.rig)
 
     def _completion(self, duration: float | None) -> str:
         if not (procedure := self.scan.procedure):
@@ -155,14 +167,6 @@ class Runner:
     def _note_steps(self, procedure: Procedure) -> None:
         self._recorder.note(**{f"step.{step['number']}": step for step in procedure.news})
         procedure.news.clear()
-
-    def _as_written(self, verdict: Event) -> Event:
-        """Never let an operator believe that the plant has been sent safe when it has not."""
-        if self.write_failure and (verdict.kind, verdict.message) == ("command", "safe"):
-            outcome = f"the safe values could not be written ({self.write_failure})"
-            message = f"the trip is latched, but {outcome}; check the plant"
-            return Event(verdict.time, "failure", verdict.source, message)
-        return verdict
 
     def _record_stop(self) -> None:
         """A stop does not wait for the next scan, so it counts as a command of the last."""
@@ -184,26 +188,24 @@ class Runner:
         }
 
     async def _leave_safe(self, reason: str) -> None:
-        scan = self.scan
-        safe = zip(scan.rig.actuators, scan.actuators.safe, strict=True)
-        values = ", ".join(f"{name} = {value:g}" for name, value in safe)
-        kind, outcome = "end", f"wrote the safe values: {values}" if values else "it has no outputs"
+        scan, clock = self.scan, self.clock
+        ending = Ending(scan, self._link, clock, self.announce)
         try:
-            if scan.shadow:
-                outcome = "in shadow, nothing was written"
-            else:
-                alarm = scan.alarms.sounding or bool(self.failure)
-                await self._link.write(scan.actuators.safe, None, alarm, closing=True)
+            if not scan.shadow:
+                await ending.run(failed=bool(self.failure))
             if self._progress_due < math.inf and (status := self.operator.status):
                 time = status.sample.time
-                self._note_progress(time, held_for=self.clock.now() - time)
-        except BaseException as error:
-            kind, why = "failure", str(error) or type(error).__name__
-            outcome = f"the safe values could not be written ({why}); check the plant"
-            self.failure = self.failure or outcome
-            if not isinstance(error, LinkError | SimulationError):
-                raise
+                self._note_progress(time, held_for=ending.written_at - time)
         finally:
-            end = Event(self.clock.now(), kind, "runtime", f"{reason}; {outcome}")
+            kind, outcome = ending.outcome()
+            self.safe_confirmed = not (scan.shadow or ending.safe.doubts)
+            if kind == "failure":
+                self.failure = f"{self.failure}; {outcome}" if self.failure else outcome
+            end = Event(clock.now(), kind, "runtime", f"{reason}; {outcome}")
             self.announce([end])
+            self.trip_follower.conclude(ending.safe.doubts, end.time)
             self.operator.finish(end)
+
+
+def _is_safe(verdict: Event) -> bool:
+    return (verdict.kind, verdict.message) == ("command", "safe")

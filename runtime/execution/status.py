@@ -4,12 +4,15 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+from ..links.core.contract import in_one_line
 from ..rig.rig import Rig
+from ..scan.devices import DeviceView
 from ..scan.protection.saturation import end_of, has_run_out
 from ..scan.recipe.procedure import Procedure
 from ..scan.tuning import tuning_of
 from ..signals import Sample
 from .runner import Runner
+from .safe_state import longest_doubt
 
 
 def describe_status(runner: Runner) -> dict[str, Any] | None:
@@ -45,7 +48,9 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
         }
         for index, (name, actuator) in enumerate(rig.actuators.items())
     }
-    failure = readings.failure or runner.write_failure
+    devices = {view.device.name: _device(view) for view in scan.board.devices.each}
+    failures = [device["failure"] for device in devices.values()]
+    failure, doubts = in_one_line(failures, rig), runner.trip_follower.doubts
     return {
         "rig": rig.name,
         "time": sample.time,
@@ -60,8 +65,13 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
         "recipe": scan.setpoints.states(),
         "procedure": scan.procedure and _procedure(scan.procedure, len(rig.settings.procedure)),
         "link": {"ok": not failure, "failure": failure},
+        "devices": devices,
+        # None unless it is tripped.
+        "safe_confirmed": None if doubts is None else not doubts,
+        "not_safe": {name: doubt.reason for name, doubt in (doubts or {}).items()},
         "timing": {
             "period": rig.period,
+            "safe_within": longest_doubt(scan),
             "speed": clock.speed,
             "scans": status.scans,
             "missed": status.missed,
@@ -89,6 +99,18 @@ def _procedure(procedure: Procedure, steps: int) -> dict[str, Any]:
         "question": procedure.question or None,
         "asks_amount": bool(dose and dose.question),
         "dose": dose and {"done": dose.amount, "amount": dose.settings.amount, "unit": dose.unit},
+    }
+
+
+def _device(view: DeviceView) -> dict[str, Any]:
+    failure, state = view.failure, view.state
+    return {
+        "ok": not failure,
+        "failure": failure,
+        "slow": state.stale,
+        "remote": state.remote,
+        "expired": view.expired,
+        "signals": [*view.device.sensors, *view.device.actuators],
     }
 
 

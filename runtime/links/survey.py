@@ -1,20 +1,22 @@
-"""A look at every tag of a PLC, for commissioning. It writes nothing."""
+"""A look at every tag of a rig's devices, for commissioning. It writes nothing."""
 
 import math
 import statistics
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import get_args
 
-from ...config.schema.tags import READBACK, ModbusTag, Order
+from ...config.schema.devices import SOLE_DEVICE
+from ...config.schema.tags import PLC_WATCHDOG, READBACK, ModbusTag, Order
 from ..rig.rig import Rig
 from ..signals import GOOD
-from .core.address import parse_address
+from .addresses import Urls, addresses_of, in_words
+from .cautions import cautions, short_watchdog
 from .core.contract import LinkError, UnreachableError
-from .core.tag_map import cautions, place
+from .device import DeviceLink
 from .modbus.registers import Codec
-from .plc import PlcLink
+from .plc import PlcLink, together
 
 _TIMED_READS = 5
 _PATIENCE = 5.0  # seconds
@@ -29,47 +31,92 @@ class TagReading:
     quality: str  # "good", or why not
     problem: str  # why a run would refuse the tag
     hint: str
+    device: str = SOLE_DEVICE
+
+
+@dataclass(frozen=True)
+class DeviceSurvey:
+    url: str
+    failure: str  # why it could not be read
+    round_trip: float | None
 
 
 @dataclass(frozen=True)
 class Survey:
-    url: str
-    tags: dict[str, TagReading]
-    round_trip: float  # seconds for one scan's read: the median of five
+    url: str  # of several devices, each as NAME=URL
+    tags: dict[str, TagReading]  # with [devices], a status tag is named DEVICE.TAG
+    round_trip: float  # seconds for one scan's read of the slowest device: the median of five
     warnings: list[str]
+    devices: dict[str, DeviceSurvey] = field(default_factory=dict)
 
 
-async def survey(rig: Rig, url: str) -> Survey:
-    """Read every tag, raw and scaled. Raises UnreachableError, or InputError for the wrong PLC."""
-    address = parse_address(url)
-    link = PlcLink(rig, address)
-    exchange, read = link.connection.exchange, link.transport.read
+async def survey(rig: Rig, url: Urls = None) -> Survey:
+    """Read every tag, raw and scaled. Raises InputError for the wrong PLC.
+
+    Raises UnreachableError if no device answers; else `devices` tells which did not.
+    """
+    addresses = addresses_of(rig, url)
+    link = PlcLink(rig, addresses)
     try:
-        faults = await link.connect()
-        tags = {}
-        for name, tag in link.tags.items():
-            (raw,), bad = await exchange(partial(read, (name,)), _PATIENCE)
-            value = link.transport.formats[name].value(raw)
-            quality = bad.get(name) or _quality(rig, name, value)
-            hint = _hint(rig, name, tag, raw) if isinstance(tag, ModbusTag) and not bad else ""
-            found, scaled = (raw, value) if math.isfinite(value) else (None, None)
-            tags[name] = TagReading(place(tag), found, scaled, quality, faults.get(name, ""), hint)
-        times = []
-        for _ in range(_TIMED_READS):
-            start = time.perf_counter()
-            await exchange(partial(read, link.scanned), _PATIENCE)
-            times.append(time.perf_counter() - start)
-    except LinkError as error:
-        raise UnreachableError(f"{address} stopped answering: {error}") from None
+        found = await together(_survey_of(link, device) for device in link.devices)
     finally:
         await link.close()
-    round_trip, warnings = statistics.median(times), cautions(rig, address.protocol)
-    if round_trip > link.deadline / 2:
-        warnings.append(
-            f"a read takes {round_trip:.3g} s of the {link.deadline:.3g} s that it may. "
-            f"Lengthen the scan period, or set [{address.protocol}] timeout."
-        )
-    return Survey(str(address), tags, round_trip, warnings)
+    devices = {name: device for name, (device, _) in zip(addresses, found, strict=True)}
+    if all(device.failure for device in devices.values()):
+        raise UnreachableError(" ".join(device.failure for device in devices.values()))
+    warnings = []
+    for one, device in zip(link.devices, devices.values(), strict=True):
+        warnings += cautions(rig, one.device)
+        if (took := device.round_trip or 0.0) > (deadline := one.stations[0].deadline) / 2:
+            warnings.append(
+                f"a read{f' of {one.device.name}' * bool(one.device.url)} takes {took:.3g} s of "
+                f"the {deadline:.3g} s that it may. Lengthen the scan period, or set "
+                f"[{'.'.join(map(str, one.device.key))}] timeout."
+            )
+    tags = {name: tag for _, some in found for name, tag in some.items()}
+    slowest = max(device.round_trip or 0.0 for device in devices.values())
+    return Survey(in_words(rig, addresses), tags, slowest, warnings, devices)
+
+
+async def _survey_of(link: PlcLink, one: DeviceLink) -> tuple[DeviceSurvey, dict[str, TagReading]]:
+    device, url, tags, times = one.device, str(one.address), {}, []
+    try:
+        faults = await link.connect(one)
+        for name in one.tags:
+            shown = f"{device.name}.{name}" if device.url and name in device.status_tags else name
+            tags[shown] = await _reading(link, one, name, faults.get(name, ""))
+        for _ in range(_TIMED_READS):
+            times.append(0.0)
+            for station in one.stations:
+                async with link.line_of(station):
+                    start = time.perf_counter()
+                    await station.read_tags(
+                        tuple(n for n in station.scanned if n not in faults), _PATIENCE
+                    )
+                    times[-1] += time.perf_counter() - start
+    except UnreachableError as error:
+        return DeviceSurvey(url, str(error), None), tags
+    except LinkError as error:
+        return DeviceSurvey(url, f"{url} stopped answering: {error}.", None), tags
+    return DeviceSurvey(url, "", statistics.median(times)), tags
+
+
+async def _reading(link: PlcLink, one: DeviceLink, name: str, fault: str) -> TagReading:
+    rig, tag, station = link.rig, one.tags[name], one.station_of[name]
+    try:
+        async with link.line_of(station):
+            (raw,), bad = await station.ask(partial(station.transport.read, (name,)), _PATIENCE)
+    except LinkError:
+        if not fault:
+            raise
+        raw, bad = math.nan, {name: fault}
+    value = station.transport.formats[name].value(raw)
+    quality = bad.get(name) or _quality(rig, name, value)
+    hint = _hint(rig, name, tag, raw) if isinstance(tag, ModbusTag) and not bad else ""
+    found, scaled = (raw, value) if math.isfinite(value) else (None, None)
+    if name == PLC_WATCHDOG and name in one.device.status_tags:
+        fault = fault or short_watchdog(rig, value)
+    return TagReading(tag.place(), found, scaled, quality, fault, hint, one.device.name)
 
 
 def _expected(rig: Rig, name: str) -> tuple[float, float]:

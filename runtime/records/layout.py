@@ -62,6 +62,7 @@ def columns_of(rig: Rig, truth: Sequence[str]) -> list[Column]:
         Column("scan.plc_heartbeat", "plc_heartbeat", exported=False),
         Column("scan.read_failure", "read_failure", exported=False),
         Column("scan.write_failure", "write_failure", exported=False),
+        Column("scan.devices", "devices", exported=False),
         *each({name: true_units.get(name, "") for name in truth}, "true.{}", "true"),
     ]
     if len(columns) > _MOST_COLUMNS:

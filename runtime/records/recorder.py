@@ -17,7 +17,8 @@ from typing import Any
 
 from ...config.errors import InputError
 from ..rig.rig import Rig
-from ..signals import Command, Event, Readings, Sample
+from ..signals import Command, Delivery, Event, Readings, Sample
+from .device_news import packed
 from .layout import columns_of, schema
 
 _FLUSH_EVERY = 0.5  # seconds; about as much is lost if the process is killed
@@ -106,6 +107,7 @@ class Recorder:
         clock: float,
         lateness: float,
         missed: int,
+        delivery: Delivery | None = None,
     ) -> None:
         """Queue one scan: all that went in, and all that came out."""
         for command in commands:
@@ -136,6 +138,7 @@ class Recorder:
                 _NULL if plc_heartbeat is None else plc_heartbeat,
                 readings.failure,
                 write_failure,
+                packed(readings.devices, delivery) if readings.devices or delivery else "",
                 *(self._no_truth and (readings.truth or self._no_truth)),
             )
         )

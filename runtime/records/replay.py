@@ -17,6 +17,7 @@ from ..rig.own_parts import TRUE_MODEL_KEY
 from ..rig.rig import Rig, resolve_rig
 from ..scan.scan import Scan
 from ..signals import GOOD, Command, Readings
+from .device_news import unpacked
 from .layout import step_column
 from .run_file import RunFile
 
@@ -127,8 +128,10 @@ def _compare(record: RunFile, rig: Rig) -> Iterator[list[Difference]]:
     sensors, due = len(rig.sensors), 0
     end = record.about.get("scans", math.inf) + record.about.get("missed", 0)
     left = record.about.get("scans", 0)
-    for row in record.rows([*(f"scan.{name}" for name in _OF_THE_SCAN), *inputs, *outputs]):
+    news = ["scan.devices"] * ("scan.devices" in record.columns)
+    for row in record.rows([*news, *(f"scan.{name}" for name in _OF_THE_SCAN), *inputs, *outputs]):
         cells = iter(row)
+        states, delivery = unpacked(next(cells) if news else "")
         tick, missed, now, read_failure, write_failure, trip, beat = islice(
             cells, len(_OF_THE_SCAN)
         )
@@ -147,9 +150,10 @@ def _compare(record: RunFile, rig: Rig) -> Iterator[list[Difference]]:
             failure=read_failure,
             trip=bool(trip),
             plc_heartbeat=None if beat is None else float(beat),
+            devices=states,
         )
         sample = scan.step(tick, now, readings, commands.get(tick, ()))
-        scan.written(sample, write_failure)
+        scan.written(sample, write_failure, delivery)
         decided: list[Any] = [
             *sample.qualities,
             *sample.setpoints,

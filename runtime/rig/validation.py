@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 from ...config.errors import InputError, Key, under, unknown
+from ...config.schema.device_checks import check_devices
 from ...config.schema.rig import RigSettings, inner_sensor
 from ...plants.model import Model
 
@@ -38,6 +39,7 @@ def check_signals(settings: RigSettings, model: Model) -> None:
         if driven.setdefault(actuator.signal, name) != name:
             problem = f"the actuator {driven[actuator.signal]!r} already sets {actuator.signal!r}"
             raise InputError(problem, "Keep one actuator for each of the plant's inputs.", key)
+    check_devices(settings)
 
 
 def check_loops(settings: RigSettings) -> None:

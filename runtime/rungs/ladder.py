@@ -1,7 +1,7 @@
 """The three ways to run a rig. Only the clock and the link differ."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from ...config.errors import InputError
 from ..designs.store import designed, stored_design
@@ -9,7 +9,7 @@ from ..execution.clocks import VirtualClock, WallClock
 from ..execution.lifecycle import Out, RunSummary, execute
 from ..execution.options import check_speed, given_duration, hil_protocol, simulated_duration
 from ..execution.resumption import Resumption
-from ..links.core.address import parse_address
+from ..links.addresses import Urls, addresses_of, in_words
 from ..links.shadow import ShadowLink
 from ..links.sole import SoleLink
 from ..operator import Operator
@@ -19,7 +19,7 @@ from ..signals import Event
 from ..simulation.plant import truth_names
 from ..simulation.plc import process as plc_process
 from ..simulation.plc.program import VirtualPlc
-from ..simulation.plc.server import served
+from ..simulation.plc.server import addresses_to_serve, served
 from ..simulation.script import scripted
 from ..simulation.stalls import stalling
 from ..simulation.virtual_time import simulate_designed
@@ -69,6 +69,7 @@ async def hil(
 ) -> RunSummary:
     """Start a virtual PLC on loopback, and run against it `over` "modbus" or "opcua".
 
+    Each of `[devices]` gets a port of its own, and keeps its protocol.
     The plant runs at `speed` times the wall clock, or in `lockstep` one scan for each heartbeat.
     Raises InputError. A trip is a result, not an error.
     """
@@ -87,7 +88,7 @@ async def hil(
             about={
                 "command": "hil",
                 "seed": seed,
-                "over": protocol,
+                "over": "devices" if rig.settings.devices else protocol,
                 "speed": None if lockstep else speed,
             },
             auto=auto,
@@ -103,7 +104,7 @@ async def hil(
 
 async def run(
     rig: Rig,
-    url: str,
+    url: Urls = None,
     *,
     auto: bool = False,
     shadow: bool = False,
@@ -116,6 +117,7 @@ async def run(
 ) -> RunSummary:
     """Run the PLC at `url` in real time, for `duration` or until the operator stops it.
 
+    With `[devices]`, `url` replaces some of their URLs: by name in a dict, or as `NAME=URL`.
     In `shadow` it computes and records, and writes nothing. `resume` is the run file of an
     interrupted batch. Raises InputError, also for a missing or stale design or a second run on
     the same PLC, or UnreachableError, before any write.
@@ -125,15 +127,15 @@ async def run(
         raise InputError(f"does not go with --{given[0]}", "Give one of them.", (f"--{given[1]}",))
     if not shadow:
         refuse_guesses(rig)
-    address = parse_address(url)
+    addresses = addresses_of(rig, url)
     seconds = None if duration is None else given_duration(duration)
     rig = stored_design(rig, design)
     progress = Resumption(resume, rig, out).catch_up if resume else None
     return await execute(
         rig,
-        (ShadowLink if shadow else SoleLink)(rig, address),
+        (ShadowLink if shadow else SoleLink)(rig, addresses),
         WallClock(),
-        about={"command": "run", "url": str(address)},
+        about={"command": "run", "url": in_words(rig, addresses)},
         auto=auto or shadow,
         shadow=shadow,
         resume=progress,
@@ -146,7 +148,7 @@ async def run(
 
 async def serve_plc(
     rig: Rig,
-    urls: str | Sequence[str],
+    urls: Urls = None,
     *,
     speed: float = 1.0,
     seed: int = 0,
@@ -156,16 +158,16 @@ async def serve_plc(
     """Serve the rig's simulated plant to any client, until cancelled.
 
     `ready` gets the URLs, with a free port in place of each 0, and `tell` the plant's events.
+    With `[devices]`, URLs are written `NAME=URL`.
     Raises InputError, or SimulationError if the plant cannot go on.
     """
     check_speed(speed)
-    addresses = [
-        parse_address(url, "--serve") for url in ([urls] if isinstance(urls, str) else urls)
-    ]
-    plc = VirtualPlc(rig, speed=speed, seed=seed, tell=tell)
+    addresses = addresses_to_serve(rig, urls)
+    plc = VirtualPlc(rig, speed=speed, seed=seed, tell=tell, protocol=addresses[0].protocol)
     async with served(plc, addresses) as listening:
-        plc.start()
-        ready([str(address) for address in listening])
+        plc.power_up()
+        names = [f"{name}=" for name in rig.settings.devices] or [""] * len(listening)
+        ready([f"{name}{address}" for name, address in zip(names, listening, strict=True)])
         if any(event.command for event in rig.settings.simulation.events):
             advice = "a PLC gives no commands, so those among the events are left out; use `ctl`"
             tell(Event(0.0, "warning", "plc", advice))

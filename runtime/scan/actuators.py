@@ -8,6 +8,10 @@ from ...config.schema.rig import ActuatorSettings
 _FOLLOW_SHARE = 0.05  # of an actuator's range, where the rig gives no `follow_within`
 
 
+def follow_within(actuator: ActuatorSettings) -> float:
+    return actuator.follow_within or _FOLLOW_SHARE * (actuator.range[1] - actuator.range[0])
+
+
 class Actuators:
     """Moves the outputs towards their `demands`, and keeps track of what the plant really got."""
 
@@ -36,14 +40,14 @@ class Actuators:
         self.pinned: dict[int, str] = {}  # "low" or "high", where a moving limit holds one back
         # How far a read-back may be from the write, as by its calibration, and still follow it.
         self.follow_within = [
-            max(a.follow_within or _FOLLOW_SHARE * (a.range[1] - a.range[0]), step)
-            for a, step in zip(settings, self.resolutions, strict=True)
+            max(follow_within(a), step) for a, step in zip(settings, self.resolutions, strict=True)
         ]
         self.written = list(self.safe)  # the last acknowledged write
         self.demands = list(self.safe)
         self._sent: list[float] = []  # the latest move, whatever became of it
-        self._lost_moves = 0  # in a row
-        self._holding = False
+        self.unsure: set[int] = set()  # not to be moved in this scan, for their devices' sake
+        self._lost_moves: dict[int, int] = {}  # in a row
+        self._holding: set[int] = set()
 
     def take_over(self, readbacks: Sequence[float]) -> None:
         """Begin where the actuators stand, or at the safe value where that is unknown or absurd."""
@@ -77,33 +81,46 @@ class Actuators:
             for found, last in zip(readbacks, self.written, strict=True)
         ]
 
+    def track(self, actuators: Sequence[int], readbacks: Sequence[float]) -> None:
+        """Stay where their PLC has put them, so that its handing them over is no bump."""
+        self.written = self.written[:]
+        for index in actuators:
+            if math.isfinite(found := readbacks[index]):
+                low, high, _ = self._limits[index]
+                self.written[index] = min(max(found, low), high)
+            if index in self.shares:
+                self.shares[index] = self.safe[index]
+            self._lost_moves.pop(index, None)
+        self.hold(actuators)
+
     def hold(self, actuators: Sequence[int]) -> None:
         for index in actuators:
             self.demands[index] = self.shares.get(index, self.written[index])
 
-    def limit(self, tripped: bool, unsure: bool) -> list[float]:
+    def limit(self, tripped: bool) -> list[float]:
         """Return the demands within range, and within one scan's travel of the last write."""
         if tripped:
             self.demands, self._sent = self.safe[:], []
             return self.safe
-        if unsure:
-            return self._held()
-        if not self._holding:
-            self._lost_moves = 0
-        self._holding = False
         outputs = self.demands[:]
         for index, (low, high, travel) in enumerate(self._limits):
             value, last = outputs[index], self.written[index]
             if not (low <= value <= high and -travel <= value - last <= travel):
                 outputs[index] = min(max(value, low, last - travel), high, last + travel)
+        if self.unsure or self._lost_moves:
+            self._keep_unsure(outputs)
         self._sent = outputs
         return outputs
 
     def drop_lost_move(self) -> None:
         self._sent = []
 
-    def _held(self) -> list[float]:
-        """Return the last write, or repeat a lost move, so that no pattern loses them all."""
-        self._lost_moves += not self._holding
-        self._holding = True
-        return (self._sent if self._sent and self._lost_moves > 1 else self.written)[:]
+    def _keep_unsure(self, outputs: list[float]) -> None:
+        """Put back the last write, or repeat a lost move, so that no pattern loses them all."""
+        lost, unsure = self._lost_moves, self.unsure
+        for index in lost.keys() - unsure - self._holding:
+            del lost[index]
+        for index in unsure:
+            lost[index] = lost.get(index, 0) + (index not in self._holding)
+            outputs[index] = (self._sent if self._sent and lost[index] > 1 else self.written)[index]
+        self._holding = set(unsure)

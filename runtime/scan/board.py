@@ -10,6 +10,7 @@ from ..rig.rig import Rig
 from ..signals import GOOD, Event, Readings
 from .actuators import Actuators
 from .alarms import Alarms
+from .devices import Devices
 from .formulas import Formulas
 from .recipe.setpoints import Setpoints
 
@@ -35,9 +36,10 @@ class Board:
         self.alarms = Alarms(self.tell)
         self.trip: Event | None = None  # the first cause, latched
         self.cause: tuple[str, str] | None = None  # source and message of one that stands now
-        self.write_failure = ""  # of the last write
-        self.expiry = math.inf  # when the PLC's watchdog runs out; the first heartbeat arms it
+        self.write_failure = ""  # of the last write, to any device
+        self.expiry = math.inf  # when the first of the devices' watchdogs runs out
         self.actuators = Actuators(list(rig.actuators.values()), rig.period, resolutions)
+        self.devices = Devices(rig, self.actuators, self.watchdog, shadow, self.tell)
         self.setpoints = Setpoints(rig, self.tell)
         self.readings: list[float] = []
         self.qualities: list[str] = []

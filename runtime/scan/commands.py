@@ -11,6 +11,8 @@ from .outlets import CascadeOutlet
 
 _LONGEST_NOTE = 1000  # characters
 
+_IN_LOCAL = "the PLC does not follow this run (remote is 0); switch it to remote first"
+
 
 class Refusal(Exception):
     """The command changed nothing. The message says why."""
@@ -44,9 +46,14 @@ def _mode(command: Command, controls: Controls) -> str | None:
     _position("mode", str(command.value), ("auto", "manual"))
     _refuse_during_a_trip(controls)
     if command.value == "auto":
+        if controls.moves(loop, controls.board.devices.actuators_in("local")):
+            raise Refusal(_IN_LOCAL)
         controls.automate(loop)
+        if loop in controls.awaits_plc:
+            return "; it waits until the PLC follows this run"
         return _unless_in_auto(loop, f"{loop.name} waits")
     loop.switch("manual")
+    controls.awaits_plc = [one for one in controls.awaits_plc if one is not loop]
     outer = [o.name for o, outlet in controls.cascades if outlet.inner is loop and o.mode == "auto"]
     return f"; {outer[0]} waits until {loop.name} is in auto" if outer else None
 
@@ -88,6 +95,8 @@ def _output(command: Command, controls: Controls) -> str | None:
     for loop in controls.loops:
         if actuator in loop.actuators and loop.mode == "auto":
             raise Refusal(f"put the loop {loop.name} in manual first")
+    if actuator in controls.board.devices.actuators_in("awaited", "local"):
+        raise Refusal(_IN_LOCAL)
     actuators = controls.board.actuators
     value = _within(command.value, controls.rig.actuators[name].range)
     if constraint and constraint.blocked and value != actuators.safe[actuator]:
@@ -115,10 +124,13 @@ def _recipe(command: Command, controls: Controls) -> str | None:
         raise Refusal("the rig has no procedure and no setpoints")
     if procedure and command.value == "hold":
         procedure.hold("the operator has held it")
+        controls.awaits_plc = [one for one in controls.awaits_plc if one is not procedure]
     elif procedure:
         _refuse_during_a_trip(controls)
         if cause := controls.board.cause:
             raise Refusal(f"the plant is tripping: {cause[1]}")
+        if controls.board.devices.local:
+            raise Refusal(_IN_LOCAL)
         procedure.resume()
     actions[str(command.value)]()
     stopped = [name for name, one in setpoints.states().items() if one["state"] == "stopped"]

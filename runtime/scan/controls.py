@@ -6,7 +6,7 @@ from dataclasses import replace
 from .board import Board
 from .limiting.constraints import constraints_of
 from .loop import Loop
-from .outlets import link_cascades
+from .outlets import CascadeOutlet, link_cascades
 from .recipe.procedure import Procedure
 from .recipe.step_tests import StepTests
 from .tuning import Tunings
@@ -26,6 +26,8 @@ class Controls:
         self.constraints = constraints_of(board, self.loops)
         self.procedure = Procedure(self, confirms) if board.rig.settings.procedure else None
         self._causes: dict[tuple[str, str], float] = {}  # when each last stood, in this trip
+        # What goes into auto, or starts, when its PLC first follows.
+        self.awaits_plc: list[Loop | Procedure] = []
 
     def begin(self, auto: bool) -> None:
         """Start the profiles that no loop will start, and in `auto` each loop not under test."""
@@ -36,9 +38,42 @@ class Controls:
             if loop.name not in stepped and self.tests.running.keys().isdisjoint(loop.actuators):
                 self.automate(loop)
         if auto and self.procedure and self.procedure.state == "ready":
-            self.procedure.resume()
+            if self.board.devices.local:
+                self.awaits_plc.append(self.procedure)
+            else:
+                self.procedure.resume()
+
+    def moves(self, loop: Loop, actuators: set[int]) -> bool:
+        """Whether a loop drives any of these, itself or through its inner loops."""
+        while isinstance(loop.outlet, CascadeOutlet):
+            loop = loop.outlet.inner
+        return not actuators.isdisjoint(loop.actuators)
+
+    def follow_handshake(self) -> None:
+        """Stand back where a PLC has taken its plant, and begin what has waited for one."""
+        devices = self.board.devices
+        taken = devices.actuators_in("local")
+        for loop in self.loops:
+            if loop.mode == "auto" and self.moves(loop, taken):
+                loop.switch("manual")
+        self.tests.end(sorted(taken), "the PLC is in local")
+        if self.procedure and devices.local:
+            self.procedure.hold("the PLC is in local")
+        waiting, self.awaits_plc = self.awaits_plc, []
+        for one in waiting:
+            if isinstance(one, Loop):
+                self.automate(one)
+            elif devices.local:
+                self.awaits_plc.append(one)
+            else:
+                one.resume()
 
     def automate(self, loop: Loop) -> None:
+        devices = self.board.devices
+        if devices.unlent and self.moves(loop, devices.actuators_in("awaited", "local")):
+            if not self.moves(loop, devices.actuators_in("local")):
+                self.awaits_plc.append(loop)
+            return
         loop.switch("auto")
         self.tests.end(loop.actuators, "its loop is in auto")
         self.board.setpoints.start(loop.sensors)
@@ -54,6 +89,7 @@ class Controls:
             board.trip = board.tell("trip", source, message)
             board.alarms.add(board.trip)
             board.setpoints.stop()
+            self.awaits_plc.clear()
             self.tests.end(self.tests.running, "the plant has tripped")
             if self.procedure:
                 self.procedure.hold("the plant has tripped")
@@ -66,6 +102,7 @@ class Controls:
         """Leave the trip for manual, with the outputs at their safe values."""
         self.board.trip = None
         self._causes.clear()
+        self.board.devices.rearm()
         self.board.alarms.drop_trip()
         for loop in self.loops:
             loop.switch("manual")

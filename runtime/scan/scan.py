@@ -5,7 +5,7 @@ from typing import Any
 
 from ..rig.formula_plan import formulas_of
 from ..rig.rig import Rig
-from ..signals import GOOD, HEARTBEAT_LIMIT, Command, Event, Readings, Sample, scan_time
+from ..signals import GOOD, HEARTBEAT_LIMIT, Command, Delivery, Event, Readings, Sample, scan_time
 from .board import Board
 from .commands import obey
 from .controls import Controls
@@ -60,10 +60,8 @@ class Scan:
         self._know(tick, now, readings)
         self._watch()
         self._obey(commands)
-        # After a write that may or may not have arrived, no move is known to keep to the rate.
-        unsure = bool(readings.failure or board.write_failure)
-        self._demand(unsure)
-        outputs = self._limit(tick, unsure)
+        self._demand()
+        outputs = self._limit(tick)
 
         events, board.events = board.events, []
         return Sample(
@@ -82,17 +80,19 @@ class Scan:
             (self.procedure.present,) if self.procedure else (),
         )
 
-    def written(self, sample: Sample, failure: str = "") -> None:
-        """Learn whether the write of `sample` was acknowledged."""
+    def written(self, sample: Sample, failure: str = "", delivery: Delivery | None = None) -> None:
+        """Learn what became of the write of `sample`. Without a `delivery`, all or none arrived."""
         board = self.board
         board.write_failure = failure
-        if not (failure or self.shadow):
-            self.actuators.written = list(sample.outputs)
+        board.expiry = board.devices.written(sample, board.now, failure, delivery)
         if sample.heartbeat is not None:
             # An unconfirmed count may have arrived, and to repeat it would not feed the watchdog.
             self._heartbeat = (sample.heartbeat + 1) % (HEARTBEAT_LIMIT + 1)
-            if not failure:
-                board.expiry = board.now + board.watchdog
+
+    def next_heartbeat(self) -> int:
+        """For a write after the last scan."""
+        heartbeat, self._heartbeat = self._heartbeat, (self._heartbeat + 1) % (HEARTBEAT_LIMIT + 1)
+        return heartbeat
 
     @property
     def trip(self) -> Event | None:
@@ -110,7 +110,7 @@ class Scan:
             self.controls.begin(self._start_in_auto)
         else:
             self._elapse(tick, self.actuators.applied(readings.readbacks))
-        self._tick = tick
+        self._tick, board.expiry = tick, board.devices.read(readings)
         values, qualities = readings.values, list(readings.statuses)
         for index in self._computed:
             qualities[index] = "not computed yet"
@@ -126,9 +126,8 @@ class Scan:
         board = self.board
         self.setpoints.elapse(tick - self._tick)
         for passed in range(self._tick, tick):
-            if board.now >= board.expiry:  # from when the PLC holds the safe values
-                expired = passed * self.rig.period >= board.expiry
-                applied = self.actuators.safe if expired else self.actuators.written
+            if board.now >= board.expiry:  # from when a PLC holds the safe values
+                applied = board.devices.fallen(applied, passed * self.rig.period, board.now)
             for loop in self.loops:
                 loop.elapse(applied)
             board.elapse(applied)
@@ -153,6 +152,8 @@ class Scan:
     def _obey(self, commands: Sequence[Command]) -> None:
         """Commands come before the latch, so that a reset is judged on this scan's readings."""
         board, controls = self.board, self.controls
+        if board.devices.unlent or controls.awaits_plc:
+            controls.follow_handshake()
         if commands:
             self.verdicts = [obey(command, controls) for command in commands]
         for cause in self._causes:
@@ -163,8 +164,8 @@ class Scan:
         for _, outlet in controls.cascades:
             outlet.follow()
 
-    def _demand(self, unsure: bool) -> None:
-        board, tests = self.board, self.controls.tests
+    def _demand(self) -> None:
+        board, tests, unsure = self.board, self.controls.tests, self.actuators.unsure
         for loop in self._overridden:
             loop.observe()
         if board.trip:
@@ -173,7 +174,7 @@ class Scan:
             tests.move(board.time, self.actuators.demands)
             self.actuators.scripted.update(tests.running)
         for loop in self.loops:
-            if loop.mode == "auto" and unsure:
+            if loop.mode == "auto" and unsure and self.controls.moves(loop, unsure):
                 loop.wait("the link")
             elif loop.mode == "auto":
                 loop.control()
@@ -181,11 +182,17 @@ class Scan:
                 self.controls.latch(loop.name, loop.cause)
                 loop.cause = ""
 
-    def _limit(self, tick: int, unsure: bool) -> list[float]:
+    def _limit(self, tick: int) -> list[float]:
         demands = self.actuators.demands
-        outputs = self.actuators.limit(self.board.trip is not None, unsure)
+        outputs = self.actuators.limit(self.board.trip is not None)
         if self._constraints:
             outputs = outputs[:]
+            devices = self.board.devices
+            tracked = (
+                devices.unlent and not self.board.trip and devices.actuators_in("awaited", "local")
+            )
             for index, constraint in self._constraints.items():
+                if tracked and index in tracked and not constraint.holds:
+                    continue  # its PLC moves it
                 outputs[index] = constraint.output(tick, demands[index], outputs[index])
         return outputs

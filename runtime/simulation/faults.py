@@ -18,6 +18,9 @@ class Fault:
     began: float
     found: float | None = None  # the sensor's value when it was first read
 
+    def reaches(self, device: str) -> bool:
+        return self.event.device in (None, device)
+
 
 class Faults:
     """Each list is empty nearly always, so that a sound plant pays for none of this."""
@@ -26,6 +29,7 @@ class Faults:
         self.sensor: list[Fault] = []
         self.actuator: list[Fault] = []
         self.link: list[Fault] = []
+        self.plc: list[Fault] = []
         self.host: list[Fault] = []
         self._indices = {
             name: index
@@ -97,14 +101,17 @@ class Faults:
                 found[fault.index] += fault.event.size or 0.0
         return found
 
-    def on_link(self, *kinds: str) -> bool:
-        return any(fault.kind in kinds for fault in self.link)
+    def on_link(self, *kinds: str, device: str | None = None) -> bool:
+        """Whether one of these faults stands: on this device, or else on any."""
+        return any(f.kind in kinds and (device is None or f.reaches(device)) for f in self.link)
+
+    def is_down(self, device: str | None) -> bool:
+        return self.on_link("link-lost", "plc-restart", device=device)
 
     @property
     def link_is_down(self) -> bool:
-        return self.on_link("link-lost", "plc-restart")
+        return self.is_down(None)
 
-    @property
-    def delay(self) -> float:
+    def delay(self, device: str) -> float:
         """Seconds by which each reply is late."""
-        return sum(fault.event.delay or 0.0 for fault in self.link)
+        return sum(fault.event.delay or 0.0 for fault in self.link if fault.reaches(device))

@@ -153,7 +153,10 @@ class SimulatedPlant:
             yield from self._suffer(event, start)
 
     def _suffer(self, event: SimulationEvent, start: float) -> Process:
-        fault, source = self.faults.begin(event, start), event.signal or event.strikes
+        fault, source = (
+            self.faults.begin(event, start),
+            event.signal or event.device or event.strikes,
+        )
         self.tell(source, f"{fault.kind} begins")
         self._strike(fault)
         lasts = event.lasts or (self._period if FAULTS[fault.kind].brief else math.inf)
@@ -164,11 +167,15 @@ class SimulatedPlant:
         if lasts < math.inf:
             yield self._environment.timeout(lasts)
             self.faults.end(fault)
+            self._mend(fault)
             self.actuate(self.commanded)
             self.tell(source, f"{fault.kind} ends")
 
     def _strike(self, fault: Fault) -> None:
         """React to a fault's beginning. Only a PLC has anything to do."""
+
+    def _mend(self, fault: Fault) -> None:
+        """React to its end."""
 
     def _disturb(self, deviations: Mapping[str, float], period: float, seed: int) -> Process:
         """Nudge the states once a scan period, on the plant's own clock, whoever reads it."""

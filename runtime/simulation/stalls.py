@@ -8,7 +8,7 @@ from itertools import repeat
 from ..execution.clocks import Clock
 from ..links.core.contract import Link
 from ..rig.rig import Rig
-from ..signals import SAME_INSTANT, Readings
+from ..signals import SAME_INSTANT, Delivery, Readings
 
 _NO_MORE = (math.inf, 0.0)
 
@@ -38,14 +38,20 @@ class _StallingLink:
 
     async def write(
         self, outputs: Sequence[float], heartbeat: int | None, alarm: bool, closing: bool = False
-    ) -> None:
+    ) -> Delivery | None:
         now = self._clock.now()  # those that fall due meanwhile wait, or the scan might never end
         while self._next[0] <= now + SAME_INSTANT:
             until = self._clock.now() + self._next[1]
             self._next = next(self._stalls, _NO_MORE)
             while not await self._clock.approach(until):
                 pass
-        await self._link.write(outputs, heartbeat, alarm, closing)
+        return await self._link.write(outputs, heartbeat, alarm, closing)
+
+    def drop_claim(self, device: int) -> None:
+        self._link.drop_claim(device)
+
+    async def hand_back(self) -> None:
+        await self._link.hand_back()
 
     async def close(self) -> None:
         await self._link.close()

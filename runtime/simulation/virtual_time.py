@@ -5,7 +5,6 @@ from typing import Any, TypeVar
 
 from ..execution.clocks import VirtualClock
 from ..execution.lifecycle import Out, RunSummary, execute
-from ..links.plc import reply_timeout
 from ..rig.rig import Rig
 from .guarded_plant import GuardedPlant
 from .in_process import InProcessLink
@@ -21,7 +20,7 @@ def simulate_designed(
 ) -> RunSummary:
     """`options` are those of `execute`."""
     plant, clock = GuardedPlant(rig, seed), VirtualClock()
-    link = stalling(InProcessLink(plant, clock, reply_timeout(rig)), rig, clock)
+    link = stalling(InProcessLink(plant, clock), rig, clock)
     options |= {"about": {"command": "sim", "seed": seed}, "auto": auto, "duration": duration}
     options |= {"out": out, "truth": truth_names(rig), "plant_events": lambda: plant.events}
     return without_waiting(execute(rig, link, clock, script=scripted(rig), **options))

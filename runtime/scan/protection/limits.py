@@ -26,6 +26,7 @@ class Limits:
         self._quality = GOOD  # of the scan before
         self._flicker = Flicker(board.rig.settings.safety.hold_for, board.rig.period)
         self._flickers = False  # whether that alarm stands
+        self._lost = False  # whether the alarm of `on_bad` stands
         self._alarm = self._cause = ""
         self._inside_since = math.inf  # while an alarm stands
         # Strictly inside these there is nothing to judge, which is nearly always.
@@ -42,6 +43,8 @@ class Limits:
         if quality == GOOD:
             findings += self._judge_good(board.time, value)
         self._calm = self._flicker.calm and not (self._alarm or self._cause)
+        if self._settings.on_bad == "alarm":
+            return [*self._tell_of_loss(quality), *findings]
         # A lost link is one cause, however many sensors it has.
         echo = quality == LINK_LOST and board.cause
         for cause in () if echo else filter(None, (self._cause, self._failure(quality))):
@@ -63,6 +66,17 @@ class Limits:
         elif self._flickers and not flicker.often:
             self._flickers = False
             yield Finding("alarm-cleared", source, f"{self.name} is seldom bad now")
+
+    def _tell_of_loss(self, quality: str) -> Iterator[Finding]:
+        """A lost device has an alarm of its own."""
+        if self._flicker.lasting and quality != LINK_LOST and not self._lost:
+            self._lost, self._alarm = True, ""  # it takes the place of a limit's alarm
+            yield Finding(
+                "alarm", self.name, f"{self._failure(quality)}; the run goes on without it"
+            )
+        elif self._lost and quality == GOOD:
+            self._lost = False
+            yield Finding("alarm-cleared", self.name, f"{self.name} can be read again")
 
     def _failure(self, quality: str) -> str:
         if self._flicker.lasting:

@@ -11,6 +11,7 @@ from .flicker import Flicker
 
 if TYPE_CHECKING:
     from ..board import Board
+    from ..devices import DeviceView
     from ..loop import Loop
 
 
@@ -34,7 +35,7 @@ class Readbacks:
         rig, actuators = board.rig, board.actuators
         self._board, self._actuators, self._tell = board, actuators, board.tell
         self._calm = True  # while it is, read-backs that equal the write need no look
-        self._begun = self._read_failed = False
+        self._begun = False
         self._followers = [
             _Follower(name, within, a.follow_time, Flicker(a.follow_time / 2, rig.period))
             for (name, a), within in zip(
@@ -44,14 +45,16 @@ class Readbacks:
 
     def look(self) -> list[Finding] | None:
         board, readbacks = self._board, self._board.read.readbacks
-        after_failure = self._read_failed or board.write_failure
-        self._read_failed = bool(board.read.failure)
         if not self._begun:
             self._begun = True
             self._take_over(readbacks, board.assumed)
         elif readbacks != self._actuators.written or not self._calm:
-            back = after_failure and not board.trip and board.now < board.expiry
-            findings = list(self._notice_restart(readbacks)) if back else []
+            findings = [
+                finding
+                for view in board.devices.each
+                if view.was_failing and not board.trip and board.now < view.expiry
+                for finding in self._notice_restart(view, readbacks)
+            ]
             return [*findings, *self._follow(board.time, readbacks)]
         return None
 
@@ -68,10 +71,11 @@ class Readbacks:
                 doubt = f"the estimates assume {assumed[index]:g} since the interruption"
                 self._tell("warning", one.name, f"was found at {found:g}, but {doubt}")
 
-    def _notice_restart(self, readbacks: Sequence[float]) -> Iterator[Finding]:
+    def _notice_restart(self, view: "DeviceView", readbacks: Sequence[float]) -> Iterator[Finding]:
         """Go on from the safe values where the PLC has fallen back to them during a failure."""
         actuators, fallen = self._actuators, []
-        for index, (one, found) in enumerate(zip(self._followers, readbacks, strict=True)):
+        for index in view.actuators:
+            one, found = self._followers[index], readbacks[index]
             safe, held = actuators.safe[index], actuators.written[index]
             stuck_there = abs(one.off_at - safe) <= one.within
             if abs(found - safe) <= one.within < abs(found - held) and not stuck_there:
@@ -79,10 +83,11 @@ class Readbacks:
                 fallen.append(f"{one.name} at {safe:g}, not {held:g}")
         if fallen:
             actuators.drop_lost_move()
-            how = "the PLC came back with safe values, as after a restart"
-            yield Finding("alarm", "plc", f"{how}: {'; '.join(fallen)}")
+            source = view.device.name
+            how = f"{view.device.title} came back with safe values, as after a restart"
+            yield Finding("alarm", source, f"{how}: {'; '.join(fallen)}")
             yield Finding(
-                "alarm-cleared", "plc", "the outputs go on from there, or stay there in manual"
+                "alarm-cleared", source, "the outputs go on from there, or stay there in manual"
             )
 
     def _follow(self, time: float, readbacks: Sequence[float]) -> Iterator[Finding]:

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
+from ....config.schema.devices import Device
 from ...links.core.address import Address
 from ...links.core.transport import cut
 from ...links.plc import reply_timeout
@@ -13,21 +14,24 @@ _CHUNK = 65536
 
 
 @asynccontextmanager
-async def relayed(plc: VirtualPlc, address: Address, server: Address) -> AsyncIterator[Address]:
+async def relayed(
+    plc: VirtualPlc, device: Device, address: Address, server: Address
+) -> AsyncIterator[Address]:
     """Listen at `address`, pass the traffic on to `server`, and yield where. Raises OSError."""
-    plant, timeout = plc.plant, reply_timeout(plc.rig, address.protocol)
+    plant, timeout = plc.plant, reply_timeout(plc.rig, device)
+    guarded = next(one for one in plant.devices if one.name == device.name)
     connections: set[asyncio.Task[None]] = set()
 
     async def carry(source: asyncio.StreamReader, sink: asyncio.StreamWriter, back: bool) -> None:
         with suppress(OSError):
             while data := await source.read(_CHUNK):
                 plc.cycle()
-                if plant.faults.link_is_down:
+                if plant.faults.is_down(device.name):
                     return
-                if back and plant.withholds_reply:
-                    plant.withholds_reply = False
+                if back and guarded.withholds_reply:
+                    guarded.withholds_reply = False
                     return
-                if back and (delay := plant.faults.delay):
+                if back and (delay := plant.faults.delay(device.name)):
                     await asyncio.sleep(min(delay, timeout) / plc.speed)
                     if delay >= timeout:  # `hil` itself is more patient than a real link
                         return

@@ -17,49 +17,92 @@ from typing import IO, Any, NoReturn
 from ....config.errors import InputError
 from ...links.core.address import Address, Protocol
 from ...links.core.contract import LinkError, SimulationError, UnreachableError
+from ...links.core.station import Station
+from ...links.core.tag_map import ECHO, STEP, backstage, tags_of, truth_tags
 from ...links.plc import PlcLink
 from ...rig.rig import Rig, resolve_rig
-from ...signals import Event, Readings
+from ...signals import Delivery, Event, Readings
 from .program import VirtualPlc
-from .server import served
+from .server import free_ports, rehearsed
 
 _LAST_WORDS = 10.0  # wall seconds to wait for the events
 _DYING = 0.3  # wall seconds between a PLC's failure and its exit, at most
 
 
 class HilLink(PlcLink):
-    """The link to a PLC that `started` has started. If that ends, so does the run."""
+    """The link to a PLC that `started` has started. If that ends, so does the run.
+
+    With `[devices]`, the last of `addresses` is the backstage, which no fault strikes.
+    """
 
     def __init__(
-        self, rig: Rig, address: Address, process: "subprocess.Popen[bytes]", lockstep: bool
+        self,
+        rig: Rig,
+        addresses: Sequence[Address],
+        process: "subprocess.Popen[bytes] | None",
+        lockstep: bool,
     ) -> None:
-        super().__init__(rig, address, simulated=True)
+        super().__init__(
+            rig, dict(zip(rig.settings.all_devices, addresses, strict=False)), simulated=True
+        )
         self._process, self._lockstep = process, lockstep
         self._heartbeat = 0
         self._report: tuple[list[Event], str] | None = None
+        self._backstage: Station | None = None
+        if rig.settings.devices:
+            device, self._true_names = backstage(rig), tuple(truth_tags(rig))
+            self._backstage = self._station(device, addresses[-1], tags_of(rig, device, False))
+
+    async def open(self) -> None:
+        await super().open()
+        if self._backstage:
+            await self._backstage.connection.open()
+
+    async def close(self) -> None:
+        await super().close()
+        if self._backstage:
+            await self._backstage.connection.close()
 
     async def read(self) -> Readings:
-        try:
+        if stage := self._backstage:
+            async with self._alive():
+                truth, _ = await stage.read_tags(self._true_names, stage.deadline)
             readings = await super().read()
-        except LinkError:
-            await self._check_alive()
-            raise
-        if self._lockstep and self.echo != self._heartbeat:
+            readings.truth = list(truth.values())
+            return readings
+        async with self._alive():
+            readings = await super().read()
+        if self._lockstep and self.devices[0].heard[ECHO] != self._heartbeat:
             await self._check_alive()
             raise SimulationError(f"the virtual PLC did not echo heartbeat {self._heartbeat}")
         return readings
 
     async def write(
         self, outputs: Sequence[float], heartbeat: int | None, alarm: bool, closing: bool = False
-    ) -> None:
+    ) -> Delivery | None:
         if self._report:
             raise SimulationError("the virtual PLC has ended")
+        if stage := self._backstage:
+            try:
+                return await super().write(outputs, heartbeat, alarm, closing)
+            finally:
+                # The first also starts the plant of a rig that has no output.
+                if heartbeat is not None and (self._lockstep or not self._heartbeat):
+                    self._heartbeat = heartbeat
+                    async with self._alive():
+                        await stage.write_tag(STEP, heartbeat, stage.deadline)
+        async with self._alive():
+            delivery = await super().write(outputs, heartbeat, alarm, closing)
+        self._heartbeat = self._heartbeat if heartbeat is None else heartbeat
+        return delivery
+
+    @asynccontextmanager
+    async def _alive(self) -> AsyncIterator[None]:
         try:
-            await super().write(outputs, heartbeat, alarm, closing)
+            yield
         except LinkError:
             await self._check_alive()
             raise
-        self._heartbeat = self._heartbeat if heartbeat is None else heartbeat
 
     def plant_events(self) -> list[Event]:
         """End the PLC, and return what has happened to its plant."""
@@ -67,10 +110,12 @@ class HilLink(PlcLink):
 
     async def _check_alive(self) -> None:
         with suppress(subprocess.TimeoutExpired):
-            await asyncio.to_thread(self._process.wait, _DYING)
-            raise SimulationError(self._end()[1] or "the virtual PLC has ended")
+            if self._process:  # the soak's PLC has none
+                await asyncio.to_thread(self._process.wait, _DYING)
+                raise SimulationError(self._end()[1] or "the virtual PLC has ended")
 
     def _end(self) -> tuple[list[Event], str]:
+        assert self._process
         if self._report is None:
             self._report = [], ""
             with suppress(subprocess.TimeoutExpired, EOFError, ValueError, pickle.UnpicklingError):
@@ -82,7 +127,8 @@ class HilLink(PlcLink):
 async def started(
     rig: Rig, protocol: Protocol, *, speed: float, lockstep: bool, seed: int
 ) -> AsyncIterator[HilLink]:
-    """Start a virtual PLC on a free loopback port. Raises InputError or UnreachableError."""
+    """Start a virtual PLC on free loopback ports. Raises InputError or UnreachableError."""
+    free_ports(rig)  # so that a wrong URL is blamed here
     # In a group of its own, it is spared the Ctrl-C that makes the run write its safe values.
     process = subprocess.Popen(  # noqa: ASYNC220 (asyncio's needs a certain event loop on Windows)
         [sys.executable, "-P", "-m", __name__],
@@ -94,9 +140,9 @@ async def started(
     )
     with process:
         try:
-            options = {"speed": speed, "lockstep": lockstep, "seed": seed}
-            address = Address("modbus" if protocol == "modbus" else "opc.tcp", "127.0.0.1")
-            answer = await asyncio.to_thread(_order, process, (rig.document, address, options))
+            options: dict[str, Any] = {"speed": speed, "lockstep": lockstep, "seed": seed}
+            options |= {"protocol": protocol}
+            answer = await asyncio.to_thread(_order, process, (rig.document, options))
             if isinstance(answer, Exception):
                 raise answer
             yield HilLink(rig, answer, process, lockstep)
@@ -104,11 +150,11 @@ async def started(
             process.kill()
 
 
-def _order(process: "subprocess.Popen[bytes]", order: object) -> Address | Exception:
+def _order(process: "subprocess.Popen[bytes]", order: object) -> list[Address] | Exception:
     assert process.stdin and process.stdout
     try:
         _send(process.stdin, order)
-        answer: Address | InputError = _parse(process.stdout.readline())
+        answer: list[Address] | InputError = _parse(process.stdout.readline())
     except (OSError, EOFError, ValueError):
         return UnreachableError("the virtual PLC did not start")
     return answer
@@ -136,11 +182,11 @@ async def _serve() -> None:
 
     if not (order := sys.stdin.buffer.readline()).endswith(b"\n"):
         return
-    document, address, options = _parse(order)
+    document, options = _parse(order)
     threading.Thread(target=await_end, daemon=True).start()
     try:
         plc = VirtualPlc(resolve_rig(document), tell=events.append, **options)
-        async with served(plc, [address]) as (listening,):
+        async with rehearsed(plc, options["protocol"]) as listening:
             _send(parent, listening)
             try:
                 await plc.run()
