@@ -51,7 +51,12 @@ BATCH_PI = {"type": "pid", "gain": 0.0025, "integral_time": 5}
 CASES = [
     Case(
         "gstc",
-        [bundled("cstr-gstc"), bundled("cstr-gain-scheduled"), bundled("cstr-pi")],
+        [
+            bundled("cstr-gstc"),
+            bundled("cstr-gain-scheduled"),
+            bundled("cstr-pi"),
+            bundled("cstr-mpc"),
+        ],
         sensor="c_B",
         unit="mol/L",
         actuator="F",

@@ -31,6 +31,8 @@ class Known:
     estimates: Vector = ()  # of every state
     inputs: Vector = ()  # where every input stands
     parameters: Vector = ()  # like its `parameter_vector`, with the estimated ones as they stand
+    # For one that `needs_preview`: gives, by sensor, its setpoints so many seconds from now.
+    preview: Callable[[Vector], Sequence[Vector]] | None = None
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,10 @@ class LoopContext:
     # For a designer only. It reads the `design_run`, or else simulates the rig with trial figures.
     record: Callable[[Mapping[str, Any]], LoopRecord] | None = None
     estimated: Sequence[str] = ()  # the parameters that the estimator tracks
+    measures: Sequence[str] = ()  # the rig's names for `outputs`
+    drives: Sequence[str] = ()  # and for `inputs`
+    rates: Sequence[float] = ()  # of the inputs, per second, where each is one actuator
+    kept: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # `keep_*`, by output
     # For a designer only, too:
     rig_loops: Sequence["LoopContext"] = ()  # all that the model describes, this one included
     law: "Controller | None" = None  # of one of those, if it is known by now
@@ -107,7 +113,9 @@ class Controller(ABC):
 
     # Periods out of auto after which it goes on without a `start`, if nobody has moved its outputs.
     # A trip counts as infinitely many. A law without an integral keeps its bias for ever.
+    blends = True  # whether the loop may fade from the standing output to its demands
     remembers_for: float = BRIEF_PAUSE
+    complaint = ""  # what has gone wrong in its latest `demand`, for the operator
     tuning: "ControllerSettings | None" = None  # what it runs with, if it can be retuned
 
     @abstractmethod
@@ -168,6 +176,11 @@ class ControllerSettings(Settings, ABC):
     @property
     def needs_estimates(self) -> bool:
         """Whether the controller reads `Known.estimates` or `Known.inputs`."""
+        return False
+
+    @property
+    def needs_preview(self) -> bool:
+        """Whether the controller calls `Known.preview`."""
         return False
 
     @property

@@ -106,6 +106,9 @@ EXAMPLES = {
         "pmma-conventional", **PMMA, overrides=PLACED_PMMA | SPLIT_PMMA
     ),
     "io-linearizing, cascade": Example("pmma-cascade", **PMMA, overrides=SLOW_PMMA | CASCADED_PMMA),
+    "mpc": Example(
+        "cstr-mpc", "reactor", **CSTR, overrides={"scan.period": 6, "safety.hold_for": 18}
+    ),
     "mu": Example("cstr-mu", "reactor", **CSTR),
     "hinf": Example("cstr-hinf", "reactor", **CSTR),
 }

@@ -27,6 +27,8 @@ class OnOffSettings(ControllerSettings):
 
 
 class OnOff(Controller):
+    blends = False
+
     def __init__(self, settings: OnOffSettings, ends: tuple[float, float]) -> None:
         self.retune(settings)
         self._sign = 1 if settings.action == "heat" else -1

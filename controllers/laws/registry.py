@@ -10,6 +10,7 @@ from .gmc import GmcSettings
 from .gstc import GstcSettings
 from .io_linearizing import IoLinearizingSettings
 from .linear import LinearSettings
+from .mpc import MpcSettings
 from .mu import HinfSettings, MuSettings
 from .on_off import OnOffSettings
 from .pid import PidSettings
@@ -22,6 +23,7 @@ CONTROLLERS: dict[str, type[ControllerSettings]] = {
     "hinf": HinfSettings,
     "io-linearizing": IoLinearizingSettings,
     "gmc": GmcSettings,
+    "mpc": MpcSettings,
     "gain-scheduled": GainScheduledSettings,
     "pid": PidSettings,
     "on-off": OnOffSettings,

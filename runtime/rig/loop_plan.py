@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import casadi
 
@@ -105,6 +105,7 @@ def _plan(
         context = LoopContext(
             loop.period, view, outputs, inputs, ranges, tolerances, recipes, estimated=estimated
         )
+        context = _with_limits(context, settings, name)
         with under("controller"):
             table = loop.controller
             with under("type"):
@@ -122,6 +123,25 @@ def _plan(
         controller=controller,
         context=context,
         modelled=modelled,
+    )
+
+
+def _with_limits(context: LoopContext, settings: RigSettings, name: str) -> LoopContext:
+    """Add what a law needs in order to plan within the rig's limits."""
+    loop = settings.loops[name]
+    direct = not (loop.split or loop.input or inner_sensor(loop))
+    kept = {
+        sensor.signal: (sensor.keep_above, sensor.keep_below)
+        for sensor in settings.measured.values()
+        if sensor.keep_with in (None, name) and sensor.signal in context.model.equations.outputs
+        if math.isfinite(sensor.keep_above) or math.isfinite(sensor.keep_below)
+    }
+    return replace(
+        context,
+        measures=loop.measures,
+        drives=loop.drives if direct or inner_sensor(loop) else context.inputs,
+        rates=[settings.actuators[actuator].rate for actuator in loop.drives if direct],
+        kept=kept,
     )
 
 

@@ -31,6 +31,8 @@ class Loop:
         self._controller = rig.build_controller(name)
         fed = rig.settings.loops[name].feedforward
         self._feedforward = Feedforward(name, board) if fed else None
+        self._preview = self._setpoints_ahead if plan.controller.needs_preview else None
+        self._complaint = ""
         self._wants_estimates = plan.controller.needs_estimates or bool(plan.context.estimated)
         self._overrides = [Keeper(kept, plan.context.period, board) for kept in plan.overrides]
         self._watched = [*plan.sensors, *(kept.sensor for kept in plan.overrides)]
@@ -138,7 +140,8 @@ class Loop:
                 self._due = False
                 values = self._values_for(self._constrained_demand())
                 self._demanded = True
-                outlet.put(self._bridge(values) if self._bridge_turns else values)
+                bridged = self._bridge_turns and self._controller.blends
+                outlet.put(self._bridge(values) if bridged else values)
         except Exception as error:
             self._fail(error)
 
@@ -165,7 +168,7 @@ class Loop:
         known = Known(own(board.setpoints.values), own(board.setpoints.slopes), own(board.readings))
         if self._wants_estimates:
             known.estimates, known.inputs = self.outlet.model_view()
-            known.parameters = list(board.parameters)
+            known.parameters, known.preview = list(board.parameters), self._preview
         if feedforward := self._feedforward:
             feedforward.update()
         if self._away is not None:
@@ -176,7 +179,10 @@ class Loop:
             self._bridging = self.outlet.moved = False
         demand = self._demand = self._controller.demand(known)
         if len(demand) != self._width or not math.isfinite(sum(demand)):
-            raise _BadDemand(f"it demanded {list(demand)}")
+            raise _BadDemand(self._controller.complaint or f"it demanded {list(demand)}")
+        if self._controller.complaint != self._complaint:
+            self._complaint = self._controller.complaint
+            board.tell("warning", self.name, self._complaint or "its controller works again")
         if feedforward:
             demand = self._demand = feedforward.added_to(demand)
         if self._overrides:
@@ -186,6 +192,9 @@ class Loop:
                 if keeper.constrain(demand) and not self._entering:
                     self._bridge_turns, self._bridging = 0, False
         return demand
+
+    def _setpoints_ahead(self, seconds: Sequence[float]) -> list[list[float]]:
+        return [self._board.setpoints.ahead(sensor, seconds) for sensor in self.sensors]
 
     def _bridge(self, values: Sequence[float]) -> list[float]:
         if self._bridge_turns == _BRIDGE_TURNS:

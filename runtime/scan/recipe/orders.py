@@ -33,12 +33,12 @@ class Orders:
         for actuator in self._board.rig.settings.loops[name].drives:
             self._values.pop(actuator, None)
 
-    def give(self, name: str, value: float, slope: float = 0.0) -> None:
+    def give(self, name: str, value: float, slope: float = 0.0, lasts: float = 0.0) -> None:
         self._values[name] = value
         if name in self.overridden:
             return
         if name in self._sensors:
-            self._board.setpoints.drive(self._sensors[name], value, slope)
+            self._board.setpoints.drive(self._sensors[name], value, slope, lasts)
             return
         index, actuators = self._actuators[name], self._board.actuators
         if all(loop.mode == "manual" for loop in self._loops.values() if index in loop.actuators):

@@ -36,6 +36,7 @@ class Setpoints:
         self._flat_for = 0.0  # scans in which no profile will move
         self.values = [math.nan] * len(self._names)
         self.slopes = [0.0] * len(self._names)
+        self._slope_lasts = [0.0] * len(self._names)  # seconds, of a setpoint that is driven
 
     def __contains__(self, sensor: int) -> bool:
         return sensor in self._profiles
@@ -64,10 +65,27 @@ class Setpoints:
         self._overridden.clear()
         self._update_running()
 
-    def drive(self, sensor: int, value: float, slope: float = 0.0) -> None:
+    def drive(self, sensor: int, value: float, slope: float = 0.0, lasts: float = 0.0) -> None:
         """Set a setpoint that has no profile: an inner loop's, or a procedure's."""
         self.values = self.values[:]
         self.values[sensor], self.slopes[sensor] = value, slope
+        self._slope_lasts[sensor] = lasts
+
+    def ahead(self, sensor: int, seconds: Sequence[float]) -> list[float]:
+        """Return a setpoint so many seconds from now. Nothing is known beyond a hold that waits."""
+        if sensor not in self._running:
+            value, slope, lasts = (
+                self.values[sensor],
+                self.slopes[sensor],
+                self._slope_lasts[sensor],
+            )
+            return [value + slope * min(time, lasts) for time in seconds]
+        scans = [waits[0][0] - self._clocks[one] for one, waits in self._waits.items() if waits]
+        known = max(min(scans, default=math.inf), 0) * self._period
+        if not known:
+            return [self.values[sensor]] * len(seconds)
+        now, at = scan_time(self._clocks[sensor], self._period), self._profiles[sensor].at
+        return [at(now + min(time, known))[0] for time in seconds]
 
     def elapse(self, scans: int) -> None:
         # Profiles stay in step: none runs past the point at which one has to wait.

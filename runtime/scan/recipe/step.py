@@ -70,7 +70,7 @@ class Step:
                 self._ramps[name] = [start, 0]
             (start, _), left = self._ramps[name], self._ramp_left(name)
             slope = (ramp.to - start) / ramp.seconds_from(start) if left else 0.0
-            self._orders.give(name, ramp.to - slope * left, slope)
+            self._orders.give(name, ramp.to - slope * left, slope, left)
 
     def judge(self) -> None:
         """A bad condition waits, and does not wipe the time for which it has held."""
