@@ -45,8 +45,17 @@ def overshoot(run: RunFile) -> float:
     return max(float(np.max(run["true.y"]) - run["T.setpoint"][-1]), 0.0)
 
 
-# The least nominal error on a grid that doubles the gain and the integral time, with another seed.
-BATCH_PI = {"type": "pid", "gain": 0.0025, "integral_time": 5}
+# The baseline. Its peak is the one that the Smith and μ designs are held to.
+PID = {"type": "pid", "max_peak": 2}
+TWO_PIDS = {
+    name: {"period": "5 s", "measures": [sensor], "drives": [actuator], "controller": PID}
+    for name, sensor, actuator in (("temperature", "T", "q_H"), ("concentration", "c_B", "F"))
+}
+
+
+def designed_pid(rig: str, loop: str = "temperature") -> Contender:
+    return Contender("designed PID", rig, {f"loops.{loop}.controller": PID})
+
 
 CASES = [
     Case(
@@ -56,6 +65,7 @@ CASES = [
             bundled("cstr-gain-scheduled"),
             bundled("cstr-pi"),
             bundled("cstr-mpc"),
+            designed_pid("cstr-pi", "concentration"),
         ],
         sensor="c_B",
         unit="mol/L",
@@ -67,7 +77,11 @@ CASES = [
     ),
     Case(
         "mu",
-        [bundled("cstr-mu"), bundled("cstr-hinf")],
+        [
+            bundled("cstr-mu"),
+            bundled("cstr-hinf"),
+            Contender("designed PIDs", "cstr-mu", {"loops": TWO_PIDS}),
+        ],
         sensor="c_B",
         unit="mol/L",
         actuator="F",
@@ -82,6 +96,7 @@ CASES = [
             bundled("pmma-conventional", paper="385,204"),
             bundled("pmma-cascade"),
             bundled("pmma-lab"),
+            designed_pid("pmma-cascade"),
         ],
         sensor="T",
         unit="K",
@@ -97,7 +112,7 @@ CASES = [
         [
             bundled("batch-gmc"),
             bundled("batch-gmc-standard"),
-            Contender("PI", "batch-gmc-standard", {"loops.temperature.controller": BATCH_PI}),
+            designed_pid("batch-gmc-standard"),
         ],
         sensor="T",
         unit="K",
@@ -111,7 +126,7 @@ CASES = [
     ),
     Case(
         "smith",
-        [bundled("heater-smith"), bundled("heater-pi")],
+        [bundled("heater-smith"), bundled("heater-pi"), designed_pid("heater-pi")],
         sensor="T",
         unit="K",
         actuator="heater",

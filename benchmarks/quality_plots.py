@@ -8,7 +8,8 @@ from PIL import Image
 from quality_cases import Case
 from quality_trials import Result
 
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7")  # told apart with any colour vision
+# Told apart with any colour vision.
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9")
 
 
 def draw(case: Case, results: list[Result], path: Path) -> None:
