@@ -13,7 +13,6 @@ from quality_cases import Case, Contender
 from reactorloop.plants.tolerances import read_tolerances
 from reactorloop.runtime import RunFile, load_rig, simulate
 from reactorloop.runtime.designs.store import designed
-from reactorloop.runtime.records.travel import travel_of
 
 SEED = 0
 
@@ -83,7 +82,7 @@ def _read(case: Case, run: RunFile, shifts: Mapping[str, float], tripped: bool) 
         value,
         output,
         error=float(np.mean(abs(setpoint - value))),
-        travel=travel_of(run, case.since),
+        travel=run.travel(case.since),
         figure=case.measure(run),
         tripped=tripped,
     )

@@ -18,7 +18,6 @@ from ..operator import Operator
 from ..records.location import check_free, claim
 from ..records.recorder import Recorder
 from ..records.run_file import RunFile
-from ..records.travel import travel_of
 from ..rig.rig import Rig
 from ..scan.scan import Scan
 from ..signals import Command, Event
@@ -165,7 +164,7 @@ async def execute(
             failure=runner.failure or recorder.failure,
             signals=run.error_figures(),
             alarms=[event for event in told if event.kind == "alarm"],
-            actuators={name: {"travel": travel} for name, travel in travel_of(run).items()},
+            actuators={name: {"travel": travel} for name, travel in run.travel().items()},
             steps=run.steps(),
         )
 

@@ -171,6 +171,20 @@ class RunFile:
                     figures[name] = found[4 * n : 4 * n + 4]
         return figures
 
+    def travel(self, since: float = 0.0) -> dict[str, float]:
+        """Return, by actuator, the ranges that it has moved in a minute, from `since` seconds."""
+        ranges = {name: a.range[1] - a.range[0] for name, a in self.settings.actuators.items()}
+        columns = map(self._stored, ["time", *ranges])
+        sums = ", ".join(f"total(abs(new.{column} - old.{column}))" for column in columns)
+        [(seconds, *distances)] = self._query(
+            f"SELECT {sums} FROM samples AS new JOIN samples AS old "
+            f"ON old.tick = new.tick - 1 - new.missed WHERE old.time >= {float(since)}"
+        )
+        return {
+            name: 60 * distance / span / seconds if seconds else 0.0
+            for (name, span), distance in zip(ranges.items(), distances, strict=True)
+        }
+
     def _error_of(self, sensor: str) -> str:
         """Return SQL for the size of a sensor's error, which is NULL where it is not known."""
         setpoint = self._stored(f"{sensor}.setpoint")

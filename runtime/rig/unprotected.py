@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from ...config.schema.tags import ALARM, HEARTBEAT
+from ...config.schema.tags import ALARM, HEARTBEAT, READBACK, flattened
 from .rig import Rig
 
 _TEMPERATURES = ("degc", "°c", "c", "k", "degf", "°f")
@@ -48,13 +48,16 @@ def _believed_blindly(rig: Rig) -> Iterator[str]:
 
 
 def _unwatched(rig: Rig) -> Iterator[str]:
-    maps = [device.tags for device in (rig.settings.modbus, rig.settings.opcua) if device.tags]
+    devices = rig.settings.devices.values() or (rig.settings.modbus, rig.settings.opcua)
+    maps = [flattened(device.tags) for device in devices]
     for tags in maps:
         outputs = [name for name in rig.actuators if name in tags]
-        if outputs and HEARTBEAT not in tags:
-            stay = f"If this computer fails, nothing makes {', '.join(outputs)} safe"
+        moved = [name for name in outputs if rig.actuators[name].safe != "hold"]
+        if moved and HEARTBEAT not in tags:
+            stay = f"If this computer fails, nothing makes {', '.join(moved)} safe"
             yield f"{stay}: give a `heartbeat` tag, and the device a watchdog."
-        if names := [name for name in outputs if not tags[name].readback]:
-            yield f"No alarm tells if {', '.join(names)} sticks: give the tag a `readback`."
+        if names := [name for name in outputs if name + READBACK not in tags]:
+            sticks = f"No alarm tells if {', '.join(names)} sticks"
+            yield f"{sticks}: give the tag a `readback`, or an `ask`."
     if not (rig.settings.safety.alarm_command or any(ALARM in tags for tags in maps)):
         yield "A trip calls nobody: give `safety.alarm_command`, or an `alarm` tag."

@@ -4,16 +4,14 @@ import numpy as np
 import pytest
 
 from reactorloop.runtime import Command, load_rig, simulate
-from reactorloop.runtime.records import travel
 from support import cli, simulated
 
 
-def test_travel_is_in_ranges_a_minute_however_the_record_is_read(monkeypatch):
-    monkeypatch.setattr(travel, "_VALUES_AT_ONCE", 20)
+def test_travel_is_in_ranges_a_minute_also_over_missed_scans():
+    stall = {"at": 53, "fault": "host-stall", "lasts": 4}
+    changes = {"actuators.heater.range": [0, 80], "simulation.events": [stall]}
     script = [(10, Command("output", "heater", 40)), (55, Command("output", "heater", 20))]
-    run = simulated(
-        "heater-pi", {"actuators.heater.range": [0, 80]}, script, auto=False, duration=121
-    )
+    run = simulated("heater-pi", changes, script, auto=False, duration=121)
     assert run.summary.actuators == {"heater": {"travel": pytest.approx(60 / 80 / 2)}}
 
 

@@ -44,6 +44,16 @@ def test_the_outer_sensor_of_a_cascade_protects_too():
     assert not tripless("T_j") and len(tripless("T", "T_j")) == 2
 
 
+def test_each_device_needs_its_own_heartbeat():
+    heater = {"send": "OUT_SP_00 {value:.1f}", "ask": "IN_SP_00"}
+    devices = {
+        "plc": {"url": "modbus://127.0.0.1:1", "tags": {k: TAGS[k] for k in TAGS if k != "heater"}},
+        "bath": {"url": "text://127.0.0.1:2", "tags": {"heater": heater}},
+    }
+    [gap] = unprotected(load_rig("heater-pi", {"sensors.T.frozen_after": 300, "devices": devices}))
+    assert "nothing makes heater safe" in gap
+
+
 def test_check_lists_the_gaps_and_the_rig_is_still_ready():
     result = cli("check", "heater-pi")
     assert result.exit_code == 0 and "Not protected:\n  A reading of T that sticks" in result.stdout
