@@ -24,7 +24,8 @@ _STAGES = (
 )
 _ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
 # The midpoint rule, checked against Euler's: a third of the work, where little accuracy is needed.
-_ROUGH = ((1 / 2,), (0, 1)), (-1, 1), 1e-3
+_ROUGH = ((1 / 2,), (0, 1)), (-1, 1)
+_ROUGH_SHARE = 0.25  # of a move, that Euler's rule may be off; the midpoint rule errs far less
 
 
 class IntegrationError(ArithmeticError):
@@ -36,7 +37,7 @@ class Integrator:
 
     The steps are compiled here because a call into CasADi's or SciPy's own solvers costs more
     than a whole scan. Stiff stretches go to CVODES. `rough` holds an absolute tolerance for
-    each state, and asks for three digits only.
+    each state, and asks for a quick method of second order.
     """
 
     def __init__(
@@ -50,14 +51,21 @@ class Integrator:
         self._problem = x, u, p, rates
         step = casadi.SX.sym("step")
         slopes = [rates]
-        stages, errors, relative = _ROUGH if rough else (_STAGES, _ERROR, _RELATIVE_TOLERANCE)
+        stages, errors = _ROUGH if rough else (_STAGES, _ERROR)
         for weights in stages:
             end = x + step * sum(w * slope for w, slope in zip(weights, slopes, strict=True))
             if len(slopes) < len(errors):
                 slopes.append(casadi.substitute(rates, x, end))
         error = step * sum(w * slope for w, slope in zip(errors, slopes, strict=True))
-        allowed = casadi.DM(rough or _ABSOLUTE_TOLERANCE) + relative * casadi.fabs(end)
-        self._trial = Compiled([x, u, p, step], [end, casadi.norm_2(error / allowed)])
+        if rough:
+            allowed = casadi.fabs(step * slopes[-1]) + casadi.DM(rough) / _ROUGH_SHARE
+            shares = error / allowed
+            # The sum is there because a maximum hides NaN.
+            size = casadi.norm_inf(shares) / _ROUGH_SHARE + 1e-30 * casadi.sum1(shares)
+        else:
+            allowed = _ABSOLUTE_TOLERANCE + _RELATIVE_TOLERANCE * casadi.fabs(end)
+            size = casadi.norm_2(error / allowed)
+        self._trial = Compiled([x, u, p, step], [end, size])
         self.state, self.inputs, self.parameters, self._step = self._trial.arguments
         self._longest_step = float("inf")
 

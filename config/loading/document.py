@@ -62,7 +62,7 @@ class Document:
         for name in self._container((*at, "")):
             self.origins.setdefault((*at, name), self.origin(at))
         self.origins[at] = origin
-        if not at and "monitor" not in table and self._drops_plant(table.get("plant")):
+        if not at and self._drops_plant(table.get("plant")):
             self.table.pop("monitor", None)
         for name, value in table.items():
             key = (*at, name)
@@ -93,7 +93,9 @@ class Document:
         origin = Origin(f"{self.origin(()).label} (--set)")
         try:
             check_key_depth(dotted_key)
-            if (key := self._parse_key(dotted_key)) == ("plant",) and self._drops_plant(value):
+            key = self._parse_key(dotted_key)
+            plant = {"model": value} if key == ("plant", "model") else value
+            if key in (("plant",), ("plant", "model")) and self._drops_plant(plant):
                 self.table.pop("monitor", None)
             self.put(key, plain := plain_copy(value), origin)
             # As JSON would store it, with None for an object.

@@ -18,7 +18,6 @@ from .structure import Structure
 _MARGIN = 1.25  # on what the tolerances explain
 # A hidden state may start 150 % of its size off. The members are nearer, to stay physical.
 _START_OFFSET, _START_WEIGHT = 0.5, 3.0
-_ACCURACY = 1e-4  # of a state's size, for a state near zero
 
 
 class Band(NamedTuple):
@@ -69,8 +68,7 @@ class Ensemble:
         move = casadi.Function("move", [x, equations.u, equations.p], [rates])
         self._read = casadi.Function("read", [x, equations.p], [column(outputs)])
         all_rates = column(move(self._x[m], self._inputs(m), self._p[m]) for m in members.all)
-        sizes = [*structure.sizes.values(), *[1.0] * (self._width - own.numel())]
-        accuracy = [_ACCURACY * (size or 1.0) for size in sizes] * len(members.all)
+        accuracy = [*structure.accuracy, *[1.0] * (self._width - own.numel())] * len(members.all)
         self._integrator = Integrator(states, inputs, self._centres, all_rates, rough=accuracy)
         self.state, self.centres = self._integrator.state, self._integrator.parameters
         self._bands = Compiled([states, inputs, self._centres], self._band_formulas(move))
@@ -175,7 +173,7 @@ class Ensemble:
 
         def explained(side: int) -> Expression:
             corners, between = (
-                sum(furthest(group, side) for group in groups)
+                sum(furthest(group, *((1, -1) if len(group) == 1 else (side,))) for group in groups)
                 for groups in (members.corners, [*members.between, members.inner])
             )
             return _MARGIN * casadi.fmax(corners, between)

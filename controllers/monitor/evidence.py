@@ -29,7 +29,8 @@ class Evidence:
         patience = min(plan.hold_for, _MOST_PATIENCE) if self.sensed.judged else 0.0
         self._patience = max(patience, 2 * plan.period) - plan.period / 2
         self._fading = 1 / memory(plan.period)
-        self._lag = max(3, structure.stride) * plan.period  # that a probe or a link may add
+        self._stride = structure.stride * plan.period
+        self._lag = max(3 * plan.period, self._stride / 2)  # that a probe or a link may add
         self.noise, self._resolution = Noise(self.sensed.noise), Resolution(self._reach)
         self.excess = 0.0  # by how much the reading was off, when that was found
         self.error = 0.0  # of a single healthy reading
@@ -37,20 +38,22 @@ class Evidence:
         # outlasted it, and what it added to both sides of the band.
         self.limit = self.mean_limit = math.inf
         self.kept = self.allowance = 0.0
+        self.calm_above = self.calm_below = 0.0  # a reading beyond calls for a check at once
         self._speed = 0.0  # the fastest that the reading was lately expected to move
         self.forget()
 
     def forget(self) -> None:
         """Drop the evidence, and find the reading anew."""
         self.side = 0  # 1 while the reading is too high, and -1 while it is too low
-        self._high = self._low = self._mean = self._calm = 0.0
+        self._high = self._low = self._mean = self._quiet = 0.0
         self.interrupt()
 
     def interrupt(self) -> None:
         """Keep the evidence, but take the readings as they come until a spike would be over."""
         self.settling = self._patience + self._lag / 3
         self._from = math.nan  # where the prediction started
-        self._seconds = self._doubted = 0.0
+        self._seconds = 0.0
+        self._doubted: dict[bool, float] = {}  # since when: of a jump out of the band, and within
         self._missed, self._missed_in = 0.0, math.inf  # lately, and in how many seconds
         self.noise.interrupt()
 
@@ -63,7 +66,9 @@ class Evidence:
         if self._from == self._from and not self._add(reading, band, errors):
             return False
         self._from = reading if self._carries else band.expected
-        self._seconds = self._doubted = 0.0
+        self._seconds, self._doubted = 0.0, {}
+        room = self.limit + 2 * self._speed * self._stride
+        self.calm_above, self.calm_below = reading - room, reading + room
         return True
 
     def _add(self, reading: float, band: Band, errors: Sequence[float]) -> bool:
@@ -89,11 +94,11 @@ class Evidence:
         if self.settling > 0:
             self.settling -= seconds
         elif limit < math.inf:
-            # A spike within the band counts too, since the way back from it may leave the band.
-            if max(over, under, abs(miss - usual)) > limit / 2:
-                self._doubted = self._doubted or seconds
-                if seconds - self._doubted < self._patience:
-                    return False
+            # A jump within the band counts too, since the way back from it may leave the band.
+            outside = max(over, under) > limit / 2
+            jumps = outside or abs(miss - usual) > limit / 2
+            if jumps and seconds - self._doubted.setdefault(outside, seconds) < self._patience:
+                return False
             self.limit, self.mean_limit = limit, max(_MEAN_DEVIATIONS * deviation, least) + rest
             self.kept, self.allowance, self.error = kept, allowance, deviation + step / 2
             self._high = max(kept * self._high + over, 0.0)
@@ -103,7 +108,7 @@ class Evidence:
             if self.side or largest > limit or self._mean > self.mean_limit:
                 self._judge(largest, seconds)
             self._missed = (self._missed + miss) / 2
-            self._missed_in = (min(self._missed_in, self._lag) + seconds) / 2
+            self._missed_in = (min(self._missed_in, self._stride) + seconds) / 2
         self._speed = speed
         self.noise.add(miss, kept)
         return True
@@ -116,6 +121,6 @@ class Evidence:
         # No more is kept than was needed, so that the finding ends soon after its fault.
         self._high, self._low = min(self._high, limit), min(self._low, limit)
         self._mean = min(self._mean, limit)
-        self._calm = self._calm + seconds if self._mean < limit / 2 else 0.0
-        if self._calm >= _CLEARS_AFTER:
-            self.side, self._calm = 0, 0.0
+        self._quiet = self._quiet + seconds if self._mean < limit / 2 else 0.0
+        if self._quiet >= _CLEARS_AFTER:
+            self.side, self._quiet = 0, 0.0

@@ -29,7 +29,7 @@ Group = list[Member]
 
 
 class Members:
-    """Within a group the furthest member counts, and the groups add up."""
+    """Within a group the furthest member counts, and groups add up. One alone counts both ways."""
 
     def __init__(self, plan: MonitorPlan, structure: Structure) -> None:
         model, equations = plan.model, plan.model.equations
@@ -50,16 +50,20 @@ class Members:
             sides = product(_SIDES, repeat=len(names))
             return [Member({n: s * sizes[n] for n, s in zip(names, c, strict=True)}) for c in sides]
 
+        def single(name: str) -> Group:
+            narrow = sizes[name] < _WIDE * abs(model.values[name])
+            return corners([name])[: 1 if narrow and casadi.is_linear(used, symbols[name]) else 2]
+
         self.nominal = Member()
-        singles = [[name] for name in sizes if name not in combined]
-        self.corners = [corners(names) for names in (combined, *singles) if names]
+        self.corners = [corners(combined)] if combined else []
+        self.corners += [single(name) for name in sizes if name not in combined]
         # A corner's hidden states make up for its parameters: a fast reaction has little left
         # to burn. These take the model's states in each check, and so cover the plants between.
         hidden = structure.rates(structure.hidden)
         carried = structure.rates([name for name in structure.carried if name])
         deep = [name for name in sizes if casadi.depends_on(hidden, symbols[name])]
         self.between = [
-            corners([name])
+            single(name)
             for name in (sizes if model.batch and deep else deep)
             if casadi.depends_on(carried, symbols[name])
         ]

@@ -21,7 +21,7 @@ class Monitor:
 
     def __init__(self, plan: MonitorPlan) -> None:
         self.plan, self.structure = plan, Structure(plan)
-        self.inputs = Inputs(plan, self.structure.fastest)
+        self.inputs = Inputs(plan, self.structure)
         self.ensemble = Ensemble(plan, self.structure)
         self.evidence = [Evidence(plan, self.structure, i) for i in range(len(plan.sensors))]
         self.bands: list[Band] = []  # of the latest check

@@ -19,7 +19,7 @@ class Driven:
     name: str
     signal: str  # the model's input
     range: tuple[float, float]
-    slack: float  # by which it may miss what it is set to
+    follows_within: float = 0.0  # if the rig says that it is less exact than most
 
 
 @dataclass(frozen=True)

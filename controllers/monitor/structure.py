@@ -8,7 +8,7 @@ from ...plants.linearization import linearize
 from .plan import MonitorPlan, memory
 
 _FEWEST_SCANS = 5  # between checks, where the scans are short
-_LONGEST_STRIDE = 10.0  # seconds between checks, unless a scan is longer
+_USUAL_STRIDE, _LONGEST_STRIDE = 10.0, 30.0  # seconds between checks, unless a scan is longer
 _REACH_STRIDES = 12  # the time in which the actuators' reach is taken
 
 
@@ -28,6 +28,10 @@ class Structure:
         self.states = self._behind(column(self.outputs), stop=set())
         self.hidden = [name for name in self.states if name not in self.carried]
 
+        inputs, rates = vars(equations.names[1]), self.rates(self.states)
+        # By actuator: whether the mean of its values does just what they do.
+        self.linear = [casadi.is_linear(rates, inputs[a.signal]) for a in plan.actuators]
+
         start = [plan.initial.get(name, state.start) for name, state in model.states.items()]
         linear = linearize(model, start)
         kept = [list(model.states).index(name) for name in self.states]
@@ -43,8 +47,8 @@ class Structure:
         )
         poles = np.linalg.eigvals(A)
         self.fastest = float(abs(poles).max(initial=1e-9))  # 1/s
-        seconds = min(max(0.2 / self.fastest, _FEWEST_SCANS * plan.period), _LONGEST_STRIDE)
-        self.stride = max(int(seconds / plan.period + 1e-9), 1)  # scans
+        seconds = max(min(0.2 / self.fastest, _USUAL_STRIDE), _FEWEST_SCANS * plan.period)
+        self.stride = max(int(min(seconds, _LONGEST_STRIDE) / plan.period + 1e-9), 1)  # scans
 
         # How far the actuators can move each state and reading in a short while.
         shift = 1 / (_REACH_STRIDES * self.stride * plan.period) + 2 * poles.real.max(initial=0.0)
@@ -53,6 +57,7 @@ class Structure:
         self.reach: list[float] = abs(C @ moves).sum(axis=1).tolist()
         sizes = np.maximum(abs(moves).sum(axis=1), abs(np.array(start)[kept]))
         self.sizes = dict(zip(self.states, sizes.tolist(), strict=True))
+        self.accuracy: list[float] = (0.05 * abs(moves).sum(axis=1) + 1e-3 * sizes + 1e-9).tolist()
 
         # A batch's charge is weighed, but nobody knows where a quick state stands at the start.
         charged = model.batch and plan.charge_is_known

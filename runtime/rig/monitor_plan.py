@@ -3,14 +3,13 @@
 import math
 from collections.abc import Mapping
 
-from ...config.errors import InputError, unknown
+from ...config.errors import InputError, under, unknown
 from ...config.schema.rig import EstimatorSettings, RigSettings
 from ...controllers.estimators import estimated_parameters
 from ...controllers.monitor.plan import Driven, MonitorPlan, Sensed, memory
 from ...plants.model import Model
+from ...plants.tolerances import read_tolerances
 from ...plants.views import measured_states
-
-_SLACK = 0.05  # of an actuator's range, as for its read-back
 
 
 def plan_monitor(
@@ -35,11 +34,11 @@ def plan_monitor(
         raise InputError(problem, "Switch it off with `monitor = false`.", ("ignore",))
     sensors.sort(key=lambda sensor: not sensor.judged)  # so that a judged one carries its state
     actuators = [
-        Driven(
-            name, a.signal, a.range, max(_SLACK * (a.range[1] - a.range[0]), a.follow_within or 0)
-        )
+        Driven(name, a.signal, a.range, a.follow_within or 0.0)
         for name, a in settings.actuators.items()
     ]
+    with under("uncertainty"):
+        tolerances = {**tolerances, **read_tolerances(model, monitor.uncertainty)}
     estimator = settings.estimator or EstimatorSettings()
     wandering = {
         name: 3 * estimator.initial_deviation.get(name, 0.0)

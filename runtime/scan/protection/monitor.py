@@ -31,6 +31,7 @@ class MonitorWatch:
         self._trips = trips
         self._sensors = [list(board.rig.sensors).index(sensor.name) for sensor in plan.sensors]
         self._monitor = _resumed(board, plan) if board.resumed else Monitor(plan)
+        self._watched = list(zip(self._sensors, self._monitor.evidence, strict=True))
         self._rows, self._due = self._monitor.inputs.rows, 0
         self._next_by = -math.inf  # a later scan has missed one
         self._asleep = self._blind = False
@@ -47,7 +48,12 @@ class MonitorWatch:
         else:
             rows.append(board.actuators.written)
         self._next_by = board.time + 1.5 * self._period
-        return self._standing if len(rows) < self._due else self._check()
+        if len(rows) >= self._due:
+            return self._check()
+        for sensor, evidence in self._watched:
+            if not evidence.calm_above < board.readings[sensor] < evidence.calm_below:
+                return self._check()
+        return self._standing
 
     def _catch_up(self) -> None:
         """Say what the plant has felt since the last scan, where that is not simply the write."""
