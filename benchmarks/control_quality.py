@@ -1,6 +1,6 @@
 """Compare each paper's controller with its baselines, nominally and at the worst corner.
 
-Rewrites the tables in docs/controllers.md, and the plots beside it.
+Rewrites the tables in docs/methods/controllers.md, and the plots beside it.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from quality_cases import CASES, Case
 from quality_plots import draw
 from quality_trials import Result, assess
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "controllers.md"
+PAGE = Path(__file__).resolve().parent.parent / "docs" / "methods" / "controllers.md"
 
 
 def table(case: Case, results: Sequence[Result]) -> str:

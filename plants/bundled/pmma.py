@@ -1,6 +1,7 @@
 """The PMMA batch reactor of Sampath et al. (2002), eqs. 25 to 31, with its misprints corrected.
 
-The moments of the chain length and the actuators are not in the paper. See docs/io-linearizing.md.
+The moments of the chain length and the actuators are not in the paper.
+See docs/methods/io-linearizing.md.
 """
 
 from collections.abc import Mapping
