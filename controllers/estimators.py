@@ -100,6 +100,10 @@ class OnlineModel:
         self._all.evaluate()
         return self._all.result.tolist()
 
+    def deviations(self) -> dict[int, float]:
+        """Return each estimated parameter's standard deviation, by its place in `parameters`."""
+        return {}
+
     def progress(self) -> dict[str, Any]:
         """Return all that the estimates depend on, as plain data."""
         return {
@@ -183,6 +187,11 @@ class ExtendedKalmanFilter(OnlineModel):
             # Joseph's form stays positive definite under rounding.
             kept = self._identity - np.outer(gain, slopes)
             self._covariance = kept @ self._covariance @ kept.T + variance * np.outer(gain, gain)
+
+    def deviations(self) -> dict[int, float]:
+        variances = self._covariance.diagonal()[len(self.state) :].tolist()
+        pairs = zip(self._estimated.values(), variances, strict=True)
+        return {position: math.sqrt(max(variance, 0.0)) for position, variance in pairs}
 
     def progress(self) -> dict[str, Any]:
         return {**super().progress(), "covariance": self._covariance.tolist()}

@@ -69,6 +69,11 @@ class Resumption:
             if board.estimator_failure or not math.isfinite(sum(board.state)):
                 cause = board.estimator_failure or "they are not finite"
                 raise self._refuse(f"the estimates cannot be carried on: {cause}", _AFRESH)
+        elif board.tracking:
+            # After a longer gap than this, the readings set the guard's plants right.
+            while self._periods < min(round(gap / period), _MOST_PERIODS):
+                board.elapse(self._assumed(self._periods * period))
+                self._periods += 1
         facts = {"run": str(self.path), "time": self._time, "gap": gap, "held_for": self._held_for}
         return {**board.progress(), **facts, "assumed": self._assumed(gap)}
 

@@ -1,8 +1,8 @@
-"""Works out how each loop is wired: what it drives, which model it sees, and its overrides."""
+"""Works out how each loop is wired: what it drives, and which model it sees."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import casadi
 
@@ -14,7 +14,6 @@ from ...controllers.contract import ControllerSettings, LoopContext
 from ...controllers.estimators import estimated_parameters
 from ...controllers.laws.registry import parse_controller
 from ...controllers.laws.user_controller import UserSettings
-from ...controllers.override import Response
 from ...plants.equations import column
 from ...plants.model import Model
 from ...plants.unmodelled import Unmodelled
@@ -22,17 +21,6 @@ from ...plants.views import Cascaded, Combined, SplitRange
 from .own_parts import controller_key, own_class
 
 Ranges = list[tuple[float, float]]
-
-
-@dataclass(frozen=True)
-class OverridePlan:
-    name: str  # of the sensor that is kept in bounds
-    sensor: int
-    bounds: tuple[float, float]
-    position: int  # of the demand that is limited
-    range: tuple[float, float]  # of that demand
-    response: Response
-    time: float | None
 
 
 @dataclass(frozen=True)
@@ -46,7 +34,6 @@ class LoopPlan:
     controller: ControllerSettings
     context: LoopContext
     modelled: bool = True  # or else `context.model` only stands in
-    overrides: list[OverridePlan] = field(default_factory=list)
 
     @property
     def needs_estimates(self) -> bool:
@@ -67,15 +54,10 @@ def plan_loops(
     classes: Mapping[Key, UserClass],
 ) -> dict[str, LoopPlan]:
     """Raises InputError."""
-    plans = {
+    return {
         name: _plan(settings, name, model, tolerances, profiles, scan, classes)
         for name in settings.loops
     }
-    for name, sensor in settings.sensors.items():
-        if math.isfinite(sensor.keep_above) or math.isfinite(sensor.keep_below):
-            with under("sensors", name):
-                _add_override(settings, name, plans)
-    return plans
 
 
 def stand_in(settings: RigSettings) -> Model:
@@ -173,36 +155,3 @@ def _seen_from(settings: RigSettings, name: str, model: Model) -> tuple[Model, l
         remedy = f"Drive the actuators of {' and '.join(view.combined.inputs)}."
         raise InputError(f"these are not what {loop.input!r} combines", remedy, ("drives",))
     return view, [view.name], [view.reach(ranges)]
-
-
-def _add_override(settings: RigSettings, name: str, plans: Mapping[str, LoopPlan]) -> None:
-    """Give the override to the loop that is named, or measures the sensor, or moves it fastest."""
-    sensor, index = settings.sensors[name], list(settings.sensors).index(name)
-    if not settings.plant or sensor.formula:
-        key = "keep_below" if math.isfinite(sensor.keep_below) else "keep_above"
-        remedy = "Add a [plant], or use `only_if`, `at_most` or a trip limit."
-        raise InputError("to keep a limit needs a model", remedy, (key,))
-    if sensor.keep_with is not None and sensor.keep_with not in plans:
-        raise unknown("loop", sensor.keep_with, plans, ("keep_with",))
-    measuring = [plan for plan in plans.values() if index in plan.sensors]
-    loops = [plans[sensor.keep_with]] if sensor.keep_with else measuring or list(plans.values())
-    candidates = [
-        (Response.of(plan.context.model, input, sensor.signal, plan.context.period), plan, position)
-        for plan in loops
-        for position, input in enumerate(plan.context.inputs)
-    ]
-
-    def authority(candidate: tuple[Response, LoopPlan, int]) -> float:
-        response, plan, position = candidate
-        low, high = plan.context.ranges[position]
-        return abs(response.slope) * (high - low)
-
-    if not any(map(authority, candidates)):
-        key = "keep_below" if math.isfinite(sensor.keep_below) else "keep_above"
-        problem = "in the model, no loop that could keep this bound moves the sensor"
-        raise InputError(problem, "Name another loop in `keep_with`, or use a trip limit.", (key,))
-    response, plan, position = max(candidates, key=authority)
-    bounds, span = (sensor.keep_above, sensor.keep_below), plan.context.ranges[position]
-    plan.overrides.append(
-        OverridePlan(name, index, bounds, position, span, response, sensor.keep_time)
-    )

@@ -15,6 +15,7 @@ from ...config.schema.rig import ActuatorSettings, EstimatorSettings, RigSetting
 from ...config.schema.tag_checks import check_tags
 from ...controllers.contract import Controller
 from ...controllers.estimators import estimate_units
+from ...controllers.guard.plan import GuardPlan
 from ...controllers.monitor.plan import MonitorPlan
 from ...plants.bundled.registry import find_plant
 from ...plants.model import Model
@@ -23,6 +24,7 @@ from ...plants.user_model import check_start, checked_model
 from . import procedure_plan, rehearsal, validation
 from .estimator_plan import plan_estimator
 from .formula_plan import ESTIMATE, check_formulas, names_used
+from .guard_plan import plan_guard
 from .loop_plan import LoopPlan, plan_loops, stand_in
 from .monitor_plan import plan_monitor
 from .own_parts import MODEL_KEY, adopt_own_parts, own_class
@@ -43,6 +45,7 @@ class Rig:
     estimator: EstimatorSettings | None
     design: Mapping[str, Any] = field(default_factory=dict)  # a design file's content
     monitor: MonitorPlan | None = None
+    guard: GuardPlan | None = None
 
     def __repr__(self) -> str:
         return f"<Rig {self.name}: {self.plant_in_words}, loops {list(self.loops)}>"
@@ -171,11 +174,12 @@ def resolve_rig(document: Document, design: Mapping[str, Any] | None = None) -> 
         procedure_plan.check_procedure(settings)
         courses = profiles | procedure_plan.planned(settings)[0]
         loops = plan_loops(settings, model, tolerances, courses, period, document.classes)
+        guard = plan_guard(settings, model, tolerances, loops, period)
     asked = any(name.startswith(ESTIMATE) for name in names_used(settings))
     if estimator is None and (asked or any(plan.needs_estimates for plan in loops.values())):
         estimator = EstimatorSettings()
     parts = model, true_model, period, watchdog, loops, profiles, estimator
-    return Rig(document, settings, *parts, design or {}, monitor)
+    return Rig(document, settings, *parts, design or {}, monitor, guard)
 
 
 def _plant(settings: RigSettings, document: Document) -> tuple[Model, dict[str, float]]:

@@ -12,6 +12,7 @@ from .actuators import Actuators
 from .alarms import Alarms
 from .devices import Devices
 from .formulas import Formulas
+from .limiting.tracking import Tracking
 from .recipe.setpoints import Setpoints
 
 _LEAP = 0.1  # of a reading's size, in one scan
@@ -61,6 +62,7 @@ class Board:
             estimator = ESTIMATORS[rig.estimator.type]
             self.estimator = estimator(rig.estimator, rig.model, signals, rig.period)
             self.state, self.parameters = self.estimator.state, self.estimator.parameters
+        self.tracking = Tracking(rig.guard, self) if rig.guard else None
         self._trip_limits = [
             (index, sensor.trip_below, sensor.trip_above)
             for index, sensor in enumerate(rig.sensors.values())
@@ -93,6 +95,8 @@ class Board:
 
     def elapse(self, applied: Sequence[float]) -> None:
         """Move the estimates one scan period on."""
+        if self.tracking:
+            self.tracking.advance(applied)
         if self.estimator and not self.estimator_failure:
             try:
                 self.estimator.advance(self.model_inputs(applied))
@@ -112,6 +116,8 @@ class Board:
             except ArithmeticError as error:
                 self.estimator_failure = str(error)
             self.estimates = self.estimator.estimates()
+        if self.tracking:
+            self.tracking.correct()
 
     def _is_spike(self, sensor: int) -> bool:
         """A leap past a trip limit counts once it has lasted. One scan of it can ruin a model."""
@@ -138,3 +144,5 @@ class Board:
         if self.estimator:
             self.estimator.restore(progress["estimates"])
             self.assumed = progress.get("assumed")
+        if self.tracking:
+            self.tracking.restore()

@@ -1,4 +1,4 @@
-"""One control loop: its turns, its mode, its overrides, and bumpless transfer."""
+"""One control loop: its turns, its mode, and bumpless transfer."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from ..rig.rig import Rig
 from ..signals import GOOD, Mode, picker
 from .board import Board
 from .feedforward import Feedforward
-from .keeper import Keeper
+from .limiting.keeper import Keeper
 from .outlets import CascadeOutlet, make_outlet
 
 _BRIDGE_TURNS = 5  # over which the offset between the output and a new demand fades
@@ -34,8 +34,8 @@ class Loop:
         self._preview = self._setpoints_ahead if plan.controller.needs_preview else None
         self._complaint = ""
         self._wants_estimates = plan.controller.needs_estimates or bool(plan.context.estimated)
-        self._overrides = [Keeper(kept, plan.context.period, board) for kept in plan.overrides]
-        self._watched = [*plan.sensors, *(kept.sensor for kept in plan.overrides)]
+        self._keepers: list[tuple[Keeper, int, int]] = []  # its rank there, and which demand
+        self._watched = list(plan.sensors)
         self._own = picker(plan.sensors)
         self._width = len(plan.context.inputs)
         self._scans = plan.scans
@@ -71,11 +71,10 @@ class Loop:
         if self.mode == "auto" and self._controller.remembers_for == math.inf:
             self.hold()  # no integral takes up the change, so it is bridged
 
-    def observe(self) -> None:
-        """Show the overrides this scan's readings, in any mode."""
-        standing = self.outlet.got(self._board.actuators.written)
-        for keeper in self._overrides:
-            keeper.observe(standing)
+    def guard_with(self, keeper: Keeper, rank: int) -> None:
+        self._keepers.append((keeper, rank, keeper.kept.levers[rank].position))
+        if not rank:
+            self._watched.append(keeper.sensor)
 
     def switch(self, mode: Mode) -> None:
         if mode != self.mode:
@@ -116,8 +115,6 @@ class Loop:
                 self._controller.coast(own)
         except Exception as error:
             self._fail(error)
-        for keeper in self._overrides:
-            keeper.advance(got)
         if self._away is not None:
             self._away += 1
         self._due, self._demanded = True, False
@@ -146,12 +143,19 @@ class Loop:
             self._fail(error)
 
     def _keep_bounds_without(self, sensor: str) -> None:
-        """An override may still move an output that is held."""
+        """The guard may still move an output that is held."""
         self.wait(sensor)
-        if self._overrides and self._away is None:
+        if self._keepers and self._away is None:
             demand = self.outlet.holding()
-            if sum(keeper.clip(demand) for keeper in self._overrides):
+            if self._guarded(demand):
                 self.outlet.put(self._values_for(demand))
+
+    def _guarded(self, demand: list[float]) -> bool:
+        """Keep `demand` within the limits, in place. Return whether that has changed it."""
+        wanted = demand[:]
+        for keeper, rank, position in self._keepers:
+            demand[position] = keeper.allowed(rank, demand[position])
+        return demand != wanted
 
     def _values_for(self, demand: Sequence[float]) -> Sequence[float]:
         values = self.outlet.values_for(demand)
@@ -185,12 +189,11 @@ class Loop:
             board.tell("warning", self.name, self._complaint or "its controller works again")
         if feedforward:
             demand = self._demand = feedforward.added_to(demand)
-        if self._overrides:
+        if self._keepers:
             demand = list(demand)
-            for keeper in self._overrides:
-                # A bound has waited long enough for a blip, and does not wait for its bridge too.
-                if keeper.constrain(demand) and not self._entering:
-                    self._bridge_turns, self._bridging = 0, False
+            # A bound has waited long enough for a blip, and does not wait for its bridge too.
+            if self._guarded(demand) and not self._entering:
+                self._bridge_turns, self._bridging = 0, False
         return demand
 
     def _setpoints_ahead(self, seconds: Sequence[float]) -> list[list[float]]:

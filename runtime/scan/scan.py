@@ -9,6 +9,7 @@ from ..signals import GOOD, HEARTBEAT_LIMIT, Command, Delivery, Event, Readings,
 from .board import Board
 from .commands import obey
 from .controls import Controls
+from .limiting.guard import Guard
 from .protection.registry import WATCHES
 from .sensors import Sensor
 
@@ -46,8 +47,10 @@ class Scan:
         self._computed = [i for i, sensor in enumerate(rig.sensors.values()) if sensor.formula]
         if resume:
             self.controls.tests.running.clear()
-        self._overridden = [loop for loop in self.loops if rig.loops[loop.name].overrides]
         self._looks = [watch.look for make in WATCHES for watch in make(board, self.loops)]
+        self._guard = Guard(board.tracking, self.controls) if board.tracking else None
+        if self._guard:
+            self._looks.append(self._guard.look)
         self.verdicts: list[Event] = []  # on the latest commands, one for each
         self._tick, self._heartbeat = -1, 1
         self._causes: list[tuple[str, str]] = []  # of a trip, that stand in this scan
@@ -166,8 +169,6 @@ class Scan:
 
     def _demand(self) -> None:
         board, tests, unsure = self.board, self.controls.tests, self.actuators.unsure
-        for loop in self._overridden:
-            loop.observe()
         if board.trip:
             return
         if tests.running and not unsure and all(q == GOOD for q in board.qualities):
@@ -183,6 +184,8 @@ class Scan:
                 loop.cause = ""
 
     def _limit(self, tick: int) -> list[float]:
+        # A recipe gives a demand only once, so the guard may only borrow its place.
+        asked = self._guard.hold_back() if self._guard else None
         demands = self.actuators.demands
         outputs = self.actuators.limit(self.board.trip is not None)
         if self._constraints:
@@ -195,4 +198,7 @@ class Scan:
                 if tracked and index in tracked and not constraint.holds:
                     continue  # its PLC moves it
                 outputs[index] = constraint.output(tick, demands[index], outputs[index])
+        if asked:
+            for index, demand in asked.items():
+                demands[index] = demand
         return outputs

@@ -50,7 +50,7 @@ def test_blips_and_moments_in_manual_leave_no_trace(name, seed=0):
             script += [(time + scans * rig.period, Command("mode", loop, "auto"))]
         time += draw.randint(20, 50) * turn
     # The plant far from its setpoint, and so a limit that is approached at speed.
-    kept = any(plan.overrides for plan in rig.loops.values())
+    kept = rig.guard is not None
     setpoint = example.unreachable if kept else example.reachable
 
     sensor, calm = example.run(setpoint, duration, changes)

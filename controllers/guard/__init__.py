@@ -1,0 +1,1 @@
+"""Keeps a limit by prediction, for every plant within the tolerances."""
