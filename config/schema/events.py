@@ -34,6 +34,7 @@ FAULTS = {
     "write-dropped": FaultKind("link", brief=True, takes=("device",)),
     "write-unconfirmed": FaultKind("link", brief=True, takes=("device",)),
     "plc-restart": FaultKind("link", ("lasts",), takes=("device",)),
+    "plc-local": FaultKind("plc", takes=("device",)),
     "host-stall": FaultKind("host", ("lasts",)),
 }
 _REMEDIES = {

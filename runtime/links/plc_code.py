@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from ...config.errors import InputError, unknown
 from ...config.schema.devices import Device, devices_of
 from ...config.schema.raw_numbers import RawFormat
-from ...config.schema.tag_checks import fitted
+from ...config.schema.tag_checks import fitted, stored_as
 from ...config.schema.tags import (
     ALARM,
     CLAIM,
@@ -215,8 +215,8 @@ class _Program:
     def _format(self, name: str) -> RawFormat:
         tag = self._tags[name]
         if isinstance(tag, ModbusTag):
-            kind: str = tag.type
-        elif name in (HEARTBEAT, PLC_HEARTBEAT):
+            return fitted(self._rig.settings, name, stored_as(name, tag), tag.invert)
+        if name in (HEARTBEAT, PLC_HEARTBEAT):
             kind = "int16"
         else:
             kind = "bit" if tag.invert or name in self._status - {PLC_WATCHDOG} else "float32"

@@ -41,10 +41,6 @@ class GuardedPlant(SimulatedPlant):
         self._settings = list(rig.actuators.values())
         self._expires_at = math.inf  # no watchdog runs out before this
 
-    @property
-    def beat_at(self) -> float:
-        return self.devices[0].beat_at
-
     def catch_up(self, time: float) -> None:
         """Move on to `time`, and let watchdogs run out on the way. Raises SimulationError."""
         while time >= self._expires_at:

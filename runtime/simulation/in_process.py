@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from ...config.schema.tags import EXPIRED, HANDSHAKE_TAGS, REMOTE
+from ...config.schema.tag_checks import stored_as
+from ...config.schema.tags import EXPIRED, HANDSHAKE_TAGS, REMOTE, ModbusTag, TextTag
 from ..execution.clocks import Clock
 from ..links.core.contract import checked_read, checked_write
 from ..links.plc import longest_wait, reply_timeout
+from ..rig.rig import Rig
 from ..signals import LINK_LOST, Delivery, DeviceState, Readings
 from .guarded_plant import GuardedDevice, GuardedPlant
 
@@ -14,14 +16,13 @@ from .guarded_plant import GuardedDevice, GuardedPlant
 class InProcessLink:
     """Brings the plant up to the clock at each request. Its devices answer at the same time.
 
-    No reply may take `timeout` seconds; by default each device has the time that `run` gives it.
+    Each has the time for a reply that `run` gives it, or else `timeout` seconds.
     """
-
-    resolutions: Sequence[float] = ()
 
     def __init__(self, plant: GuardedPlant, clock: Clock, timeout: float | None = None) -> None:
         self._plant, self._clock, self._devices = plant, clock, plant.devices
         self._timeouts = [timeout or reply_timeout(plant.rig, one.device) for one in plant.devices]
+        self.resolutions: Sequence[float] = _switches(plant.rig)
         self._faults = plant.faults.link
         self._lends = any(
             one.device.status_tags.intersection(HANDSHAKE_TAGS) for one in plant.devices
@@ -114,6 +115,18 @@ class InProcessLink:
         if longest:
             await self._clock.approach(self._clock.now() + longest)
         return failures
+
+
+def _switches(rig: Rig) -> list[float]:
+    """Return the resolutions, if an actuator is on a coil or has `on` and `off`."""
+    bits = {
+        name
+        for device in rig.settings.all_devices.values()
+        for name, tag in device.settings.tags.items()
+        if isinstance(tag, ModbusTag | TextTag) and stored_as(name, tag).type == "bit"
+    }
+    steps = [a.range[1] - a.range[0] if n in bits else 0.0 for n, a in rig.actuators.items()]
+    return steps if any(steps) else []
 
 
 def _state(device: GuardedDevice) -> DeviceState:

@@ -18,7 +18,7 @@ class Lender:
     def __init__(self, tags: Collection[str], timeout: float) -> None:
         self.local = False  # the selector
         self.beat_at = math.inf  # when the heartbeat last changed
-        self._beats, self._claims, self._timeout = HEARTBEAT in tags, CLAIM in tags, timeout
+        self.has_watchdog, self._claims, self._timeout = HEARTBEAT in tags, CLAIM in tags, timeout
         # A latch that the run can neither see nor clear would lock it out.
         self._latches = CLAIM in tags and EXPIRED in tags
         self.restart()
@@ -27,7 +27,7 @@ class Lender:
     def restart(self) -> None:
         self.heartbeat = 0.0
         self.claim = not self._claims
-        self.armed = not self._beats  # whether it has seen a heartbeat since it started
+        self.armed = not self.has_watchdog  # whether it has seen a heartbeat since it started
         self.expired = False
         self.expires_at = math.inf
         self._safe_until = -math.inf
@@ -49,7 +49,7 @@ class Lender:
         self.heartbeat, self.beat_at, self.armed = heartbeat, time, True
         if self.expired and not self._latches:
             self.expired, self._safe_until = False, time + self._timeout
-        if self.claim and self._beats and not self.expired:
+        if self.claim and self.has_watchdog and not self.expired:
             self.expires_at = time + self._timeout
         return True
 
@@ -59,7 +59,9 @@ class Lender:
         if self.expired:
             self.expired, self._safe_until = False, time + self._timeout
         self.claim = claim
-        self.expires_at = time + self._timeout if claim and self._beats and self.armed else math.inf
+        self.expires_at = (
+            time + self._timeout if claim and self.has_watchdog and self.armed else math.inf
+        )
 
     def expire(self) -> None:
         self.expired, self.expires_at = True, math.inf

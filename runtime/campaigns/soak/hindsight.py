@@ -52,7 +52,9 @@ def if_tripped(rig: Rig, events: Sequence[Table], moment: Moment, end: float, se
             plant.advance(time)
             worst = max(worst, beyond(rig.sensors[sensor], true_value(plant.measure().truth)))
             cut_off = plant.faults.link_is_down or plant.faults.on_link("write-dropped")
-            if not is_safe and (not cut_off or time - tripped_at >= rig.watchdog):
+            if not (is_safe or plant.faults.plc) and (
+                not cut_off or time - tripped_at >= rig.watchdog
+            ):
                 plant.actuate(
                     [
                         a.safe_from(x)

@@ -40,6 +40,10 @@ class SoakOperator(Operator):
     ) -> None:
         if sample.events:
             self.events.clear()  # nobody reads them
+            if any(
+                e.kind == "alarm-cleared" and e.source.endswith(".remote") for e in sample.events
+            ):
+                self.take_up()
         if trip:
             self._react(sample.time, Command("ack"), Command("reset"))
         if sample.step:

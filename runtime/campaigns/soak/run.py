@@ -14,19 +14,19 @@ from ....config.errors import InputError
 from ....config.schema.rig import RigSettings
 from ...execution.clocks import Clock, VirtualClock, WallClock
 from ...execution.lifecycle import RunSummary, execute
-from ...links.core.address import Address
 from ...links.core.contract import Link, UnreachableError
-from ...links.plc import PlcLink, reply_timeout
 from ...records.run_file import RunFile
 from ...rig.rig import Rig
 from ...signals import Command, Event, Readings, Sample
 from ...simulation.guarded_plant import GuardedPlant
 from ...simulation.in_process import InProcessLink
 from ...simulation.plant import truth_names
+from ...simulation.plc.process import HilLink
 from ...simulation.plc.program import VirtualPlc
-from ...simulation.plc.server import served
+from ...simulation.plc.server import rehearsed
 from ...simulation.stalls import stalling
 from .checks.checker import OutputChecker
+from .checks.handshake import check_ending
 from .checks.invariants import Violation
 from .checks.procedure import ProcedureChecker, is_finished
 from .checks.recovery import ControlChecker
@@ -93,6 +93,7 @@ class CheckedRun:
             raise self._violation
         if not self.operator.stopping:
             self._check_end(self.summary, duration)
+            check_ending(self.rig, self._plant, self.summary, self._checks)
             self._control.conclude()
             self._procedure.conclude(self.summary.steps)
         return self.summary
@@ -171,15 +172,14 @@ async def _connected(
 ) -> AsyncIterator[tuple[GuardedPlant, Link, Clock]]:
     if not over:
         plant, clock = GuardedPlant(rig, seed), VirtualClock()
-        yield plant, InProcessLink(plant, clock, reply_timeout(rig)), clock
+        yield plant, InProcessLink(plant, clock), clock
         return
     # The PLC is in this process, so that the checker sees its plant.
-    plc = VirtualPlc(rig, speed=speed, seed=seed)
-    address = Address("modbus" if over == "modbus" else "opc.tcp", "127.0.0.1")
-    async with served(plc, [address]) as (listening,):
+    plc = VirtualPlc(rig, speed=speed, seed=seed, protocol=over)
+    async with rehearsed(plc, over) as listening:
         cycling = asyncio.create_task(plc.run())
         try:
-            yield plc.plant, PlcLink(rig, listening, simulated=True), WallClock(speed)
+            yield plc.plant, HilLink(rig, listening, None, lockstep=False), WallClock(speed)
         finally:
             cycling.cancel()
             (ending,) = await asyncio.gather(cycling, return_exceptions=True)

@@ -5,13 +5,15 @@ It is told what the runtime read, which commands were accepted, and whether a tr
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from ....rig.rig import Rig
 from ....signals import Command, Readings, Sample
-from ....simulation.guarded_plant import GuardedPlant
+from ....simulation.guarded_plant import GuardedDevice, GuardedPlant
+from ..planning.draws import OUTAGES
 from ..planning.traits import follow_within
 from .formulas import FormulaView
+from .handshake import handshake_checkers
 from .invariants import Violation
 from .readings import ReadingWatch
 
@@ -43,6 +45,17 @@ class _Output:
         return abs(value - self.settings.safe_from(value)) <= self.step
 
 
+class _Device:
+    """What the checker remembers of a device from the scan before."""
+
+    def __init__(self, simulated: GuardedDevice, number: int) -> None:
+        self.simulated, self.number = simulated, number
+        self.name = simulated.name if simulated.device.url else LINK
+        self.beat_at = math.inf
+        self.failed = True  # whether it got no heartbeat
+        self.followed = True
+
+
 class OutputChecker:
     """`checks` counts the occasions on which each invariant could have failed."""
 
@@ -64,8 +77,9 @@ class OutputChecker:
         self._sensors = [ReadingWatch(name, rig, self._formulas) for name in rig.sensors]
         self._arrivals: dict[int, float] = {}
         plant.arrivals = self._arrivals
-        self._beat_at = math.inf
-        self._after_a_failure = True  # whether the scan before gave no heartbeat
+        self._devices = [_Device(device, number) for number, device in enumerate(plant.devices)]
+        self._handshakes = handshake_checkers(plant, checks)
+        self._after_a_failure = True  # of the device that is being judged
         self._before: Sample | None = None
         self._why_safe: tuple[str, str] | None = None  # the invariant, and the cause
 
@@ -73,10 +87,11 @@ class OutputChecker:
         self, readings: Readings, sample: Sample, obeyed: Sequence[Command], trip: bool
     ) -> list[str]:
         """Judge a scan once its write is over, and return what failed in it. Raises Violation."""
-        time, plant, failed = sample.time, self._plant, []
+        time, failed = sample.time, []
         if self._formulas.texts:
             standing = [output.last for output in self._outputs]
-            self._formulas.scan(readings, sample, standing, not self._after_a_failure)
+            sure = all(device.followed and not device.failed for device in self._devices)
+            self._formulas.scan(readings, sample, standing, sure)
         entering = self._follow(obeyed) if obeyed else ()
         for sensor in self._sensors:
             if cause := sensor.cause(readings, sample):
@@ -85,23 +100,43 @@ class OutputChecker:
                 failed.append(sensor.name)
         if trip:
             self._demand_safety("safe", "a trip was announced", time)
-        # The write of a stalled scan arrives too late to be safe, so the PLC must ignore it.
-        beaten = plant.beat_at != self._beat_at
-        for index, value in self._arrivals.items():
+        for device in self._devices:
+            if self._has_failed(device, readings, time, entering):
+                failed.append(device.name)
+        for handshake in self._handshakes:
+            handshake.scan(readings, sample, trip)
+        self._before = sample
+        self._arrivals.clear()
+        return failed
+
+    def _has_failed(
+        self, device: _Device, readings: Readings, time: float, entering: Collection[str]
+    ) -> bool:
+        """Judge what one device got."""
+        plant, own, arrivals = self._plant, device.simulated, self._arrivals
+        state = readings.devices[device.number] if readings.devices else readings
+        beaten, self._after_a_failure = own.beat_at != device.beat_at, device.failed
+        if own.beat_at == math.inf:  # over a real link, it may have no heartbeat
+            beaten = not (state.failure or plant.faults.on_link(*OUTAGES, device=own.name))
+        follows = device.followed if state.failure else state.remote is not False
+        for index in own.actuators:
+            if (value := arrivals.get(index)) is None:
+                continue
             output, readback = self._outputs[index], readings.readbacks[index]
-            self._check_arrival(output, value, readback, time)
-            if entering and output.name in entering and not self._why_safe:
-                self._check_bumpless(output, value, readback)
+            # While its PLC does not follow, an output only tracks the read-back.
+            if self._why_safe or (follows and device.followed):
+                self._check_arrival(output, value, readback, time)
+                if output.name in entering and not self._why_safe:
+                    self._check_bumpless(output, value, readback)
             output.last, output.time = value, time
             if beaten:
                 output.confirmed = value
-        if (plant.beat_at if beaten else plant.time) - self._beat_at > self._watchdog + 1e-6:
-            self._check_watchdog(time)
-        self._beat_at, self._before, self._after_a_failure = plant.beat_at, sample, not beaten
-        if not beaten and (readings.failure or (plant.faults.link and self._beat_at < math.inf)):
-            failed.append(LINK)
-        self._arrivals.clear()
-        return failed
+        # The write of a stalled scan arrives too late to be safe, so the PLC must ignore it.
+        gap = (own.beat_at if beaten else plant.time) - device.beat_at
+        if gap > self._watchdog + 1e-6 and own.actuators:
+            self._check_watchdog(own, time)
+        device.beat_at, device.failed, device.followed = own.beat_at, not beaten, follows
+        return not beaten and bool(state.failure or plant.faults.link)
 
     def _follow(self, obeyed: Sequence[Command]) -> set[str]:
         """Return what the loops drive that have just gone into auto."""
@@ -129,11 +164,12 @@ class OutputChecker:
                 output.moved_in_trip = False
                 output.sent = self._before.outputs[index] if self._before else output.last
 
-    def _check_watchdog(self, time: float) -> None:
+    def _check_watchdog(self, device: GuardedDevice, time: float) -> None:
         cause = f"the heartbeat had stood still for over {self._watchdog:g} s"
         self._demand_safety("watchdog", cause, time)
         self._checks["watchdog"] += 1
-        for output, value in zip(self._outputs, self._plant.commanded, strict=True):
+        for index in device.actuators if device.has_watchdog and not device.local else ():
+            output, value = self._outputs[index], self._plant.commanded[index]
             if not (output.holds or output.is_safe(value)):
                 raise Violation("watchdog", f"{output.name} is {value:g}, though {cause}")
 

@@ -1,5 +1,6 @@
 """The promises that a soak test checks, by name."""
 
+from .....config.schema.tags import CLAIM, REMOTE
 from ....rig.rig import Rig
 from ..planning.traits import kept
 
@@ -9,6 +10,7 @@ INVARIANTS = {
     "limits": "Outputs keep to only_if, at_least and at_most.",
     "safe": "Outputs are safe in time after a trip's cause, and stay so until reset.",
     "watchdog": "Outputs are safe once the heartbeat has stopped, and stay so until reset.",
+    "handshake": "A PLC in local is told and left alone, and never takes over by itself.",
     "bumpless": "The first output in auto equals the one before.",
     "bounded": "Demands and estimates stay bounded, and a saturated loop does not wind up.",
     "recovery": "After the faults clear, control recovers, or the run trips and names the cause.",
@@ -35,6 +37,9 @@ def invariants_of(rig: Rig) -> list[str]:
     steps = rig.settings.procedure
     has = {
         "limits": any(a.only_if or a.at_least or a.at_most for a in rig.actuators.values()),
+        "handshake": any(
+            d.status_tags & {CLAIM, REMOTE} for d in rig.settings.all_devices.values()
+        ),
         "keep": bool(kept(rig)),
         "dose": any(step.dose for step in steps),
         "resume": bool(steps),

@@ -54,7 +54,8 @@ class ProcedureChecker:
             self._logs[name].append(true_value(readings.truth) if readings.truth else np.nan)
         for name, index in self._pumps.items():
             self._logs[name].append(plant.actuators[index])
-            if not (plant.faults.link or readings.failure):  # or an old write may stand
+            # Or an old write may stand, also just after a PLC in local has handed it back.
+            if not (plant.faults.link or plant.faults.plc or readings.failure):
                 self._check_pump(name, plant.commanded[index], step)
 
     def conclude(self, steps: Sequence[Step]) -> None:

@@ -48,7 +48,7 @@ class ReadingWatch:
         else:
             self.failed, self._calm = status != LINK_LOST and not settings.formula, False
         self._bad_since = min(self._bad_since, time)
-        if time - self._bad_since > self._patience:
+        if time - self._bad_since > self._patience and settings.on_bad == "trip":
             return f"{self.name} had been bad for longer than hold_for"
         return ""
 

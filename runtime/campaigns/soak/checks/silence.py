@@ -25,6 +25,10 @@ class SilenceChecker:
         self._checks, self._period = checks, rig.period
         self._minute = max(_MINUTE, _FEWEST_SCANS * rig.period)
         self._not_the_link = {*rig.sensors, *rig.actuators, *rig.loops, *_OTHER_SOURCES}
+        self._never_trip = {n for n, sensor in rig.sensors.items() if sensor.on_bad == "alarm"}
+        self._never_trip |= {
+            n if d.url else LINK for n, d in rig.settings.all_devices.items() if d.dispensable
+        }
 
     def miss(self, first: int, last: int) -> None:
         """Count the scans between two ticks as failures of the host. They alarm, and never trip."""
@@ -41,7 +45,7 @@ class SilenceChecker:
         for name, failures in list(self.failures.items()):
             if any(alarm.active and self._is_about(alarm.source, name) for alarm in sample.alarms):
                 failures.told_at = time
-            if tripped:
+            if tripped or name in self._never_trip:
                 failures.untripped.clear()
             self._judge(name, failures, time + self._period / 2)
             if not (failures.recent or failures.untripped):
@@ -78,6 +82,6 @@ class _Failures:
 
 
 def _silent(name: str, seconds: float, stretch: float, missing: str) -> Violation:
-    what = {LINK: "the link", _HOST: "the host"}.get(name, f"the reading of {name}")
+    what = {LINK: "the link", _HOST: "the host"}.get(name, name)
     failed = f"{what} failed for {seconds:g} s of the last {describe(stretch)}"
     return Violation("silence", f"{failed}, with no {missing} for it")

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from .....config.schema.events import FAULTS
+from .....config.schema.tags import REMOTE
 from ....links.plc import reply_timeout
 from ....rig.rig import Rig
 from ...sweeps.cases import true_tolerances
@@ -27,7 +28,7 @@ _ROOM = {"degC": 21.0, "°C": 21.0, "degF": 70.0, "°F": 70.0, "K": 294.0}
 @dataclass(frozen=True)
 class Drawn:
     kind: str
-    signal: str  # empty for the link and the host
+    signal: str  # or device; empty for every device, and for the host
     start: float
     end: float
     events: Sequence[Table]  # for [simulation]
@@ -51,8 +52,14 @@ class FaultDrawer:
         self.kinds = dealt([*kinds, *[PARAMETER_CHANGE] * bool(self._tolerances)], draw)
 
     def signals(self, kind: str) -> list[str]:
-        """Return what a fault can strike. For the link and the host, that is one empty name."""
+        """Return what a fault can strike. An empty name is the host, or every device."""
+        settings = self._rig.settings
+        lenders = [one for one in settings.all_devices.values() if REMOTE in one.status_tags]
         parts = {"sensor": list(self._rig.settings.measured), "actuator": list(self._rig.actuators)}
+        parts |= {
+            "link": ["", *settings.devices],
+            "plc": [one.name if one.url else "" for one in lenders],
+        }
         return parts.get(FAULTS[kind].strikes, [""])
 
     def fault(self, kind: str, start: float, end: float, during: Drawn | None = None) -> Drawn:
@@ -109,8 +116,10 @@ class FaultDrawer:
         elif FAULTS[kind].strikes == "actuator":
             keys = self._for_an_actuator(kind, signal, lasts)
         else:
-            keys = {"delay": reply_timeout(self._rig) * self.spread(0.2, 2)}
+            timeout = reply_timeout(self._rig, self._rig.settings.all_devices.get(signal))
+            keys = {"delay": timeout * self.spread(0.2, 2)}
         needed = {k: v for k, v in ({"signal": signal} | keys).items() if k in FAULTS[kind].needs}
+        needed |= {"device": signal} if signal and "device" in FAULTS[kind].takes else {}
         return {"at": at, "fault": kind, "lasts": lasts, **needed}
 
     def _for_a_sensor(self, kind: str, name: str, lasts: float) -> Table:
@@ -138,7 +147,7 @@ class FaultDrawer:
 
     def _length(self, kind: str, burst: float) -> float:
         rig = self._rig
-        if kind in (*_LINGERING, *FLAWS) or "actuator" in kind:
+        if kind in (*_LINGERING, *FLAWS, "plc-local") or "actuator" in kind:
             return burst * self.spread(0.02, 0.3)
         if kind == "sensor-spike":
             return rig.period

@@ -23,7 +23,7 @@ SLOW = {"loops.temperature.period": 10, "safety.hold_for": 20, "actuators.heater
 def test_a_bundled_rig_meets_every_kind_of_fault_and_mostly_controls(name, duration):
     summary = soak(load_rig(name), duration=duration, faults=len(FAULTS) + 1, seed=1)
     assert summary.violations == []
-    assert set(summary.faults) == {*FAULTS, "parameter-change"}
+    assert set(summary.faults) == {*FAULTS, "parameter-change"} - {"plc-local"}
     assert set(summary.patterns) == {"flicker", "two faults at once", "command during a fault"}
     assert any("poor enough" in text for text in summary.warnings) == ("conventional" in name)
     assert summary.share_in_auto > 0.8 and summary.share_tripped > 0

@@ -147,10 +147,10 @@ def test_a_planted_bug_is_caught(bug, monkeypatch):
 @pytest.mark.parametrize(
     ("kind", "signal", "lacking", "words"),
     [
-        ("sensor-bad", "T", ("often", "mostly"), "the reading of T failed for 48 s .* no alarm"),
+        ("sensor-bad", "T", ("often", "mostly"), "T failed for 48 s .* no alarm"),
         ("write-dropped", "", ("often", "mostly"), "the link failed for 48 s .* no alarm"),
         ("host-stall", "", ("often",), "the host failed for 36 s .* no alarm"),
-        ("sensor-nan", "T", ("mostly",), "the reading of T failed .* no trip"),
+        ("sensor-nan", "T", ("mostly",), "T failed .* no trip"),
     ],
 )
 async def test_silent_flicker_is_caught(kind, signal, lacking, words, monkeypatch):
