@@ -1,6 +1,7 @@
 """Imports run one way, and what is slow to import stays out of the way."""
 
 import ast
+import re
 import subprocess
 import sys
 import tomllib
@@ -99,6 +100,12 @@ def test_no_control_law_imports_design_or_a_reactor():
     laws = [m for m in MODULES if m.startswith("controllers.") and ".design." not in m]
     assert "plants.bundled.van_de_vusse" in reactors
     assert not offences(laws, ("controllers.design", "slycot", "control.", *reactors))
+
+
+def test_what_differs_between_systems_stands_in_one_place():
+    branch = re.compile(r"sys\.platform|os\.name\b|(has|get)attr\((os|signal|socket|subprocess),")
+    found = {m for m, path in MODULES.items() if branch.search(path.read_text(encoding="utf-8"))}
+    assert {m for m in found if not m.startswith("runtime.host.")} == {"config.shell"}
 
 
 def test_every_package_is_installed():

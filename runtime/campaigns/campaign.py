@@ -2,7 +2,6 @@
 
 import json
 import logging
-import os
 import tempfile
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
@@ -11,6 +10,7 @@ from typing import Any, TypeVar
 
 from ...config.errors import InputError
 from ..designs.store import designed
+from ..host.processes import usable_cores
 from ..reports.page import check_replaceable
 from ..rig.rig import Rig
 from .cluster import on_cluster
@@ -48,7 +48,7 @@ def run_cases(
         if results:
             _log.info("Resuming: %d of %d cases are finished already.", len(results), len(cases))
         left = {index: case for index, case in enumerate(cases) if index not in results}
-        count = min(workers or _cores(), len(left))
+        count = min(workers or usable_cores(), len(left))
         progress(len(results), len(cases))
         finishing: Generator[tuple[int, str], None, None]
         if scheduler and left:
@@ -89,7 +89,3 @@ def check_folder(folder: Path, option: str) -> None:
     except OSError as error:
         problem = f"{folder} cannot be written to ({error.strerror})"
         raise InputError(problem, "Choose another place.", (option,)) from None
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -16,6 +16,7 @@ from queue import SimpleQueue
 
 import cloudpickle
 
+from ..host.processes import own_session
 from .errors import CampaignError
 from .job import Job
 
@@ -36,8 +37,7 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **dict.fromkeys(_BLAS_THREADS, "1"), "TMPDIR": scratch},
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            **own_session(),
         )
 
     def run(self, case: object) -> str:

@@ -3,13 +3,13 @@
 import json
 import os
 import socket
-import sys
 import time
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from ...config.errors import InputError
+from ..host.sockets import FILE_FAMILY
 from ..signals import Command, Event
 from .address import Address
 
@@ -81,9 +81,9 @@ class LiveRun:
 
 
 def _connect(card: dict[str, Any], timeout: float) -> socket.socket:
-    if sys.platform == "win32" or "port" in card:
+    if "port" in card:
         return socket.create_connection(("127.0.0.1", card["port"]), timeout)
-    connection = socket.socket(socket.AF_UNIX)
+    connection = socket.socket(FILE_FAMILY)
     try:
         connection.settimeout(timeout)
         connection.connect(card["socket"])

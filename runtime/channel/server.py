@@ -2,10 +2,8 @@
 
 import asyncio
 import json
-import os
 import secrets
 import socket
-import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -16,13 +14,13 @@ from typing import Any
 from ...config.errors import InputError
 from ..command_text import FORMS
 from ..host.kept_lock import LOOK_EVERY, KeptLock, kept_young
+from ..host.sockets import FILE_FAMILY, can_be_a_socket
 from ..operator import Operator
 from ..signals import Command
 from .address import Address, clear_dead_runs
 
 _KINDS = [kind for kind in FORMS if kind != "status"]
 _LONGEST_REQUEST = 16384  # bytes; JSON may take 12 for a character of a note
-_LONGEST_SOCKET_PATH = 100  # bytes; the system's limit is 104 or 108
 _PATIENCE = 5.0  # seconds for a client to send its request, or to take its reply
 _MOST_SILENT = 32  # clients that have yet to send; beyond this the oldest is dropped
 _MOST_COMMANDS = 32  # that wait for a scan
@@ -182,9 +180,9 @@ def _command(request: Message) -> Command:
 
 def _listen(address: Address) -> tuple[socket.socket, Message]:
     """Prefer a socket in the private folder. On loopback, the token alone keeps others out."""
-    if sys.platform != "win32" and len(os.fsencode(address.socket)) <= _LONGEST_SOCKET_PATH:
+    if can_be_a_socket(address.socket):
         address.socket.unlink(missing_ok=True)
         path = str(address.socket)
-        return socket.create_server(path, family=socket.AF_UNIX), {"socket": path}
+        return socket.create_server(path, family=FILE_FAMILY), {"socket": path}
     listener = socket.create_server(("127.0.0.1", 0))
     return listener, {"port": listener.getsockname()[1]}

@@ -4,21 +4,19 @@ import json
 import math
 import os
 import shutil
-import signal
 import subprocess
-import sys
 import tempfile
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import IO, Any
 
 from ...config.errors import InputError
+from ..host.processes import kill_session, own_session
 from ..links.core.address import PASSWORD_VARIABLE, USER_VARIABLE
 from ..rig.rig import Rig
 from ..signals import Event
@@ -111,16 +109,12 @@ class AlarmCommand:
             # What it prints may be recorded, so it is not told the PLC's secrets.
             env={k: v for k, v in os.environ.items() if k not in _SECRETS},
             # Apart from the terminal, whose Ctrl-C or hang-up may be the very news.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            **own_session(),
         ) as process:
             try:
                 process.communicate(text, timeout)
             except subprocess.TimeoutExpired:
-                if sys.platform != "win32":
-                    with suppress(OSError):
-                        os.killpg(process.pid, signal.SIGKILL)
-                process.kill()
+                kill_session(process)
                 raise
         return process.returncode
 

@@ -88,7 +88,6 @@ async def execute(
         opened.push_async_callback(link.close)
         await link.open()
         if about.get("command") == "run":
-            channel.enter_context(held_awake(partial(_log.warning, "Warning: %s")))
             _warn_of_network(Path(out or "runs"))
         # What a replay needs to build the same scan.
         options: dict[str, Any] = {
@@ -138,6 +137,8 @@ async def execute(
             since = f"which had come to {describe(resumed['time'])}, {describe(resumed['gap'])} ago"
             runner.announce([Event(0.0, "resume", "runtime", f"from {resumed['run']}, {since}")])
         runner.announce(Event(0.0, "warning", *remark) for remark in first.remarks)
+        if about.get("command") == "run":
+            opened.enter_context(held_awake(partial(warn, "computer")))
         operator.follow(script)
         if listen:
             _listen(path, runner, channel)

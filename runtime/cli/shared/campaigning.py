@@ -2,17 +2,16 @@
 
 import signal
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Annotated
 
 import typer
 
+from ...host.signals import ending_signals
 from .common import FAILED, say
 
 _INTERRUPTED = 130
-_ENDINGS = ("SIGTERM", "SIGHUP", "SIGBREAK")
 
 WorkersOption = Annotated[
     int | None,
@@ -51,10 +50,9 @@ def campaign_progress() -> Iterator[Callable[[int, int], None]]:
 @contextmanager
 def _ended_as_by_ctrl_c() -> Iterator[None]:
     """Let `kill` and a closed terminal interrupt too. What nohup ignores stays ignored."""
-    numbers = [getattr(signal, name) for name in _ENDINGS if hasattr(signal, name)]
-    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    numbers = [number for number in ending_signals() if signal.getsignal(number) == signal.SIG_DFL]
     with ExitStack() as changed:
-        for number in numbers if threading.current_thread() is threading.main_thread() else ():
+        for number in numbers:
             before = signal.signal(number, signal.default_int_handler)
             changed.callback(signal.signal, number, before)
         yield

@@ -15,6 +15,7 @@ from rich.text import Text
 
 from ....config.durations import describe
 from ...execution.lifecycle import RunSummary
+from ...host.signals import ending_signals
 from ...host.windows import console_closing
 from ...operator import Operator, Status
 from ...rig.rig import Rig
@@ -24,7 +25,6 @@ from .common import FAILED, print_json
 _REFRESH = 0.2  # seconds
 _LOG_LINE_EVERY = 5.0  # seconds at first, where the output is no terminal; it doubles up to 10 min
 _MOST_ALARMS = 5  # in the summary
-_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 @contextmanager
@@ -82,13 +82,7 @@ def _stopped_by_signals(operator: Operator) -> Iterator[None]:
             raise KeyboardInterrupt  # asked twice, and nothing has been written yet
         operator.stop(signal.Signals(number).name)
 
-    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
-    if threading.current_thread() is not threading.main_thread():
-        numbers = []
-    # Under nohup a hang-up is ignored, and must stay so.
-    hang_up = getattr(signal, "SIGHUP", None)
-    numbers = [n for n in numbers if n != hang_up or signal.getsignal(n) != signal.SIG_IGN]
-    before = {number: signal.signal(number, stop) for number in numbers}
+    before = {number: signal.signal(number, stop) for number in ending_signals()}
     try:
         yield
     finally:

@@ -3,9 +3,6 @@
 import asyncio
 import logging
 import math
-import os
-import socket
-import struct
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,6 +12,7 @@ from ....config.errors import Key
 from ....config.schema.raw_numbers import RawFormat
 from ....config.schema.tags import DeviceSettings
 from ...host.errors import plain_cause
+from ...host.sockets import reset_on_close
 from ...host.timers import Timer
 from .address import Address
 from .contract import LinkError
@@ -127,11 +125,8 @@ def no_reply(seconds: float) -> DeadlineError:
 def cut(transport: asyncio.BaseTransport | None) -> None:
     """Reset a TCP connection. After a plain close, the system could still deliver a stale write."""
     if isinstance(transport, asyncio.WriteTransport):
-        linger = struct.pack("HH" if os.name == "nt" else "ii", 1, 0)
         with suppress(OSError, AttributeError):  # it has closed already
-            transport.get_extra_info("socket").setsockopt(
-                socket.SOL_SOCKET, socket.SO_LINGER, linger
-            )
+            reset_on_close(transport.get_extra_info("socket"))
         transport.abort()
 
 

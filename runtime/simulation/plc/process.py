@@ -15,6 +15,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import IO, Any, NoReturn
 
 from ....config.errors import InputError
+from ...host.processes import own_session
 from ...links.core.address import Address, Protocol
 from ...links.core.contract import LinkError, SimulationError, UnreachableError
 from ...links.core.station import Station
@@ -135,8 +136,7 @@ async def started(
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         bufsize=0,
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        **own_session(),
     )
     with process:
         try:

@@ -61,11 +61,14 @@ async def test_a_run_keeps_windows_awake(windows):
     assert windows.states == [0x80000001, 0x80000000]
 
 
-def test_a_refusal_by_windows_is_told(windows):
-    windows.SetThreadExecutionState, warnings = lambda _: 0, []
-    with held_awake(warnings.append):
-        pass
-    assert "cannot be kept awake (Windows refused)" in warnings[0]
+async def test_a_refusal_by_windows_is_told_and_recorded(windows):
+    windows.SetThreadExecutionState, operator = lambda _: 0, Operator()
+    async with Device() as device:
+        summary = await run(heater(BRISK), device.url, duration=0.001, operator=operator)
+    with RunFile(summary.run) as record:
+        [warning] = [event for event in record.events() if event.source == "computer"]
+    assert "cannot be kept awake (Windows refused)" in warning.message
+    assert warning in operator.events and 0 <= warning.time < 60
 
 
 @needs_a_shell

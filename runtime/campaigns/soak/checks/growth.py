@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import psutil
 
+from ....host.processes import open_files
 from .invariants import Violation
 
 # What is counted, and how much its lowest count may rise from one quarter of a case to the next.
@@ -37,8 +38,7 @@ class Census:
         process, tasks = self._process, threading.active_count()
         with suppress(RuntimeError):  # virtual time needs no event loop
             tasks += len(asyncio.all_tasks())
-        files = process.num_handles() if sys.platform == "win32" else process.num_fds()
-        counts = sys.getallocatedblocks(), process.memory_info().rss, tasks, files
+        counts = sys.getallocatedblocks(), process.memory_info().rss, tasks, open_files(process)
         self._floors[quarter] = list(map(min, self._floors[quarter], counts))
 
     def conclude(self) -> None:
