@@ -39,25 +39,23 @@ class History:
         with self._reading, _Record(self._path) as record:
             last, window = record.last_tick(), self._windows[span]
             scans = int(min(SPANS[span] / record.period, max(last, 0))) + 1
-            # A power of two, so that a growing run is seldom read anew.
-            size = 1 << (math.ceil(scans / MOST_GROUPS) - 1).bit_length()
+            size = _group_size(scans)
             first = (last + 1 - scans) // size * size
             # The last group may have grown since.
             kept = [g for g in window.groups[:-1] if size == window.size and g[0] >= first]
             groups = kept + record.groups(kept[-1][1] + 1 if kept else first, last, size)
             window.size, window.groups = size, groups
             end = max(last, 0) * record.period
-            start = max(end - SPANS[span], 0.0)
-            return {
-                "start": start,
-                "end": end,
-                "lines": {
-                    name: _line(groups, 2 + 3 * index, size, record.period)
-                    for index, name in enumerate(record.trended())
-                },
-                "trips": record.trip_times(start),
-                "events": [asdict(event) for event in record.latest_events()],
-            }
+            return record.view(window, max(end - SPANS[span], 0.0), end)
+
+    def between(self, start: float, end: float) -> dict[str, Any]:
+        """Return the `trends` of a stretch that is zoomed into, in all the detail that fits."""
+        with self._reading, _Record(self._path) as record:
+            recorded = max(record.last_tick(), 0)
+            first = math.floor(min(start / record.period, recorded))
+            last = math.ceil(min(end / record.period, recorded))
+            size = _group_size(last - first + 1)
+            return record.view(_Window(size, record.groups(first, last, size)), start, end)
 
     def ending(self) -> Event | None:
         """Return the last word of a run that is over, or None if it was killed."""
@@ -75,10 +73,31 @@ class History:
             return end
 
 
+def _group_size(scans: int) -> int:
+    """A power of two, so that a growing run is seldom read anew."""
+    return 1 << (math.ceil(scans / MOST_GROUPS) - 1).bit_length()
+
+
 class _Record(RunFile):
+    def view(self, window: _Window, start: float, end: float) -> dict[str, Any]:
+        return {
+            "start": start,
+            "end": end,
+            "recorded": max(self.last_tick(), 0) * self.period,
+            "lines": {
+                name: _line(window.groups, 2 + 3 * index, window.size, self.period)
+                for index, name in enumerate(self.trended())
+            },
+            "trips": self.trip_times(start, end),
+            "steps": self.steps(),
+            "events": [asdict(event) for event in self.latest_events()],
+        }
+
     def trended(self) -> dict[str, str]:
         """Return the expression for each line."""
         lines = {name: self._stored(name) for name in self.settings.actuators}
+        pulsed = [f"{name}.demand" for name, one in self.settings.actuators.items() if one.cycle]
+        lines |= {name: self._stored(name) for name in pulsed}
         for name in self.settings.sensors:
             good = f"{self._stored(f'{name}.quality')} = '{GOOD}'"
             lines[name] = f"CASE WHEN {good} THEN {self._stored(name)} END"
@@ -105,8 +124,9 @@ class _Record(RunFile):
         ]
         return [sum(parts, ()) for parts in zip(*passes, strict=True)]
 
-    def trip_times(self, start: float) -> list[float]:
-        trips = f"SELECT time FROM events WHERE kind = 'trip' AND time >= {start:f}"
+    def trip_times(self, start: float, end: float) -> list[float]:
+        within = f"time BETWEEN {start:f} AND {end + self.period:f}"
+        trips = f"SELECT time FROM events WHERE kind = 'trip' AND {within}"
         return [time for (time,) in self._query(f"{trips} ORDER BY rowid DESC LIMIT 100")]
 
     def latest_events(self) -> list[Event]:

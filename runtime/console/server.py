@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import secrets
 import socketserver
 import sys
@@ -20,13 +21,15 @@ from ...config.errors import InputError
 from ..channel.client import LiveRun
 from ..command_text import FORMS
 from ..records.run_file import RunFile
-from ..signals import Command
+from ..signals import Command, Event
 from .history import SPANS, History
 from .plan import describe_plan
 from .watch import Watch
 
 _KINDS = [kind for kind in FORMS if kind not in ("status", "stop")]
 _LONGEST_COMMAND = 8192  # bytes
+_SECONDS = r"(\d{1,10}(?:\.\d{1,9})?)"
+_STRETCH = re.compile(f"/trends/{_SECONDS}-{_SECONDS}")
 _LOOK_EVERY = 0.2  # seconds
 _LINGER = 2.5  # seconds after the end; an open page asks several times in these
 _VIEWER_GONE = 10.0  # seconds without a request
@@ -136,6 +139,8 @@ class _Handler(BaseHTTPRequestHandler):
             self._send_json(server.watch.state())
         elif span in SPANS:
             self._send_json(server.history.trends(span))
+        elif stretch := _STRETCH.fullmatch(self.path):
+            self._send_json(server.history.between(*sorted(map(float, stretch.groups()))))
         else:
             raise _Rejected(HTTPStatus.NOT_FOUND, "there is no such page")
 
@@ -154,7 +159,16 @@ class _Handler(BaseHTTPRequestHandler):
                 raise ValueError("it is nested")
         except (ValueError, TypeError, RecursionError) as error:
             raise _Rejected(HTTPStatus.BAD_REQUEST, f"the command is not valid: {error}") from None
-        self._send_json(asdict(self.server.run.send(command)))
+        self._send_json(asdict(self._outdated() or self.server.run.send(command)))
+
+    def _outdated(self) -> Event | None:
+        """Refuse a command for a step that has ended since the page showed it."""
+        if (meant := self.headers.get("For-Step")) is None:
+            return None
+        status = self.server.run.status()
+        if status["procedure"] and str(status["procedure"]["number"]) == meant:
+            return None
+        return Event(status["time"], "refused", "operator", "that step has ended meanwhile")
 
     def _check_token(self) -> None:
         given = ascii(self.headers.get("Authorization"))

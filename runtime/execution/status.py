@@ -6,6 +6,7 @@ from typing import Any
 
 from ..links.core.contract import in_one_line
 from ..rig.rig import Rig
+from ..scan.commands import output_lock
 from ..scan.devices import DeviceView
 from ..scan.protection.saturation import end_of, has_run_out
 from ..scan.recipe.procedure import Procedure
@@ -23,6 +24,7 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
     rig, cause = scan.rig, scan.board.cause
     outputs = scan.actuators.as_shares(list(sample.outputs))
     limited = {index: one.limited_by for index, one in scan.controls.constraints.items()}
+    blocked = {index: one.blocked for index, one in scan.controls.constraints.items()}
     saturated = _saturated(rig, sample, outputs, scan.actuators.pinned)
     sensors = {
         name: {
@@ -31,6 +33,7 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
             "quality": sample.qualities[index],
             "setpoint": _number(sample.setpoints[index]),
             "saturated": saturated.get(f"{name}.setpoint"),
+            "armed": index not in scan.board.disarmed,
         }
         for index, (name, sensor) in enumerate(rig.sensors.items())
     }
@@ -45,6 +48,10 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
             else _saturation(sample.demands[index], outputs[index], actuator.range),
             "limited_by": limited.get(index) or None,
             "saturated": saturated.get(name),
+            "blocked": blocked.get(index) or None,
+            "locked_by": (output_lock(index, scan.controls) or [None])[0],
+            "switched": scan.actuators.switched[index],
+            "share": scan.actuators.shares.get(index),
         }
         for index, (name, actuator) in enumerate(rig.actuators.items())
     }
@@ -63,7 +70,7 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
         "alarms": [asdict(alarm) for alarm in sample.alarms],
         "trip": status.trip and {**asdict(status.trip), "standing_cause": cause and cause[1]},
         "recipe": scan.setpoints.states(),
-        "procedure": scan.procedure and _procedure(scan.procedure, len(rig.settings.procedure)),
+        "procedure": scan.procedure and _procedure(scan.procedure, rig, limited),
         "link": {"ok": not failure, "failure": failure},
         "devices": devices,
         # None unless it is tripped.
@@ -82,7 +89,7 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
     }
 
 
-def _procedure(procedure: Procedure, steps: int) -> dict[str, Any]:
+def _procedure(procedure: Procedure, rig: Rig, limited: dict[int, str]) -> dict[str, Any]:
     """`time_left` is the least that the step will take, and with `open_ended` it may be more."""
     step, dose = procedure.step, procedure.step.dose
     waits = step.waits() if step.begun and procedure.state != "done" else {}
@@ -90,12 +97,12 @@ def _procedure(procedure: Procedure, steps: int) -> dict[str, Any]:
         "state": procedure.state,
         "held_for": procedure.held_for or None,
         "number": procedure.number,
-        "steps": steps,
+        "steps": len(rig.settings.procedure),
         "name": step.settings.name,
         "step_time": step.time,
         "waits_for": list(waits),
         "time_left": max(waits.values(), default=0.0),
-        "open_ended": step.is_open_ended,
+        "open_ended": step.is_open_ended or bool(dose and limited.get(dose.pump)),
         "question": procedure.question or None,
         "asks_amount": bool(dose and dose.question),
         "dose": dose and {"done": dose.amount, "amount": dose.settings.amount, "unit": dose.unit},
@@ -136,6 +143,7 @@ def _saturated(
             ends[wiring.drives[0]] = end_of(setpoint, plan.context.ranges[0])
         for actuator, index in zip(wiring.drives, plan.actuators, strict=False):
             shared, limited = wiring.split or wiring.input, sample.demands[index] != outputs[index]
-            if has_run_out(rig, name, outputs, pinned) if shared else limited:
+            idle = outputs[index] == 0 == rig.actuators[actuator].range[0]
+            if has_run_out(rig, name, outputs, pinned) if shared else limited and not idle:
                 ends[actuator] = end_of(outputs[index], rig.actuators[actuator].range)
     return ends

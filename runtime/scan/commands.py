@@ -11,6 +11,7 @@ from .outlets import CascadeOutlet
 
 _LONGEST_NOTE = 1000  # characters
 
+_RESET_FIRST = "reset the trip first"
 _IN_LOCAL = "the PLC does not follow this run (remote is 0); switch it to remote first"
 
 
@@ -86,25 +87,33 @@ def _setpoint(command: Command, controls: Controls) -> str | None:
     return _unless_in_auto(measuring[0], "it has no effect") if measuring else None
 
 
+def output_lock(actuator: int, controls: Controls) -> tuple[str, str] | None:
+    """Return what keeps the operator from setting an output: in a word, and as a refusal."""
+    constraint, procedure = controls.constraints.get(actuator), controls.procedure
+    if (trip := controls.board.trip) and not (constraint and constraint.holds):
+        return "trip", f"{_RESET_FIRST}: {trip.message}"
+    for loop in controls.loops:
+        if actuator in loop.actuators and loop.mode == "auto":
+            return "auto", f"put the loop {loop.name} in manual first"
+    if actuator in controls.board.devices.actuators_in("awaited", "local"):
+        return "local", _IN_LOCAL
+    dose = procedure.step.dose if procedure and procedure.state == "running" else None
+    if dose and dose.pump == actuator and not dose.done:
+        return "dose", f"a dose runs on {dose.settings.actuator}; `recipe hold` stops it"
+    return None
+
+
 def _output(command: Command, controls: Controls) -> str | None:
     name, procedure = command.target, controls.procedure
     actuator = _position("actuator", name, controls.rig.actuators)
     constraint = controls.constraints.get(actuator)
-    if not (constraint and constraint.holds):
-        _refuse_during_a_trip(controls)
-    for loop in controls.loops:
-        if actuator in loop.actuators and loop.mode == "auto":
-            raise Refusal(f"put the loop {loop.name} in manual first")
-    if actuator in controls.board.devices.actuators_in("awaited", "local"):
-        raise Refusal(_IN_LOCAL)
+    if lock := output_lock(actuator, controls):
+        raise Refusal(lock[1])
     actuators = controls.board.actuators
     value = _within(command.value, controls.rig.actuators[name].range)
     if constraint and constraint.blocked and value != actuators.safe[actuator]:
         raise Refusal(f"{name} is blocked: {constraint.blocked}")
     if procedure:
-        dose = procedure.step.dose
-        if dose and dose.pump == actuator and not dose.done and procedure.state == "running":
-            raise Refusal(f"a dose runs on {name}; `recipe hold` stops it")
         procedure.orders.override(name, value)
     actuators.demands[actuator] = value
     actuators.scripted.discard(actuator)
@@ -226,7 +235,7 @@ def _unless_in_auto(loop: Loop, outcome: str) -> str | None:
 
 def _refuse_during_a_trip(controls: Controls) -> None:
     if trip := controls.board.trip:
-        raise Refusal(f"reset the trip first: {trip.message}")
+        raise Refusal(f"{_RESET_FIRST}: {trip.message}")
 
 
 def _position(what: str, name: str, known: Iterable[str]) -> int:
