@@ -10,7 +10,7 @@ import pytest
 from reactorloop.runtime import LiveRun, Operator, run
 from reactorloop.runtime.links.core.address import parse_address
 from reactorloop.runtime.simulation.plc.program import VirtualPlc
-from reactorloop.runtime.simulation.plc.server import served
+from reactorloop.runtime.simulation.plc.server import free_ports, served
 
 # Quick scans, with deadlines that even a busy machine keeps.
 BRISK = {"loops.temperature.period": 0.05, "safety.hold_for": 100, "modbus.timeout": 30}
@@ -53,6 +53,18 @@ async def serving(rig):
     plc = WatchedPlc(rig)
     async with served(plc, [parse_address("modbus://127.0.0.1:0")]) as (address,):
         plc.url = str(address)
+        plc.start()
+        yield plc
+
+
+@asynccontextmanager
+async def serving_devices(rig):
+    """Yield a virtual PLC that serves each of `[devices]` on a free port. It has their `urls`."""
+    plc = WatchedPlc(rig)
+    async with served(plc, free_ports(rig)) as addresses:
+        plc.urls = [
+            f"{name}={at}" for name, at in zip(rig.settings.devices, addresses, strict=True)
+        ]
         plc.start()
         yield plc
 

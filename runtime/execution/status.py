@@ -24,6 +24,8 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
     rig, cause = scan.rig, scan.board.cause
     outputs = scan.actuators.as_shares(list(sample.outputs))
     limited = {index: one.limited_by for index, one in scan.controls.constraints.items()}
+    kept = scan.guard.reasons() if scan.guard and not scan.trip else {}
+    limited |= {index: "guard" for index in kept if not limited.get(index)}
     blocked = {index: one.blocked for index, one in scan.controls.constraints.items()}
     saturated = _saturated(rig, sample, outputs, scan.actuators.pinned)
     sensors = {
@@ -47,6 +49,7 @@ def describe_status(runner: Runner) -> dict[str, Any] | None:
             if limited.get(index)
             else _saturation(sample.demands[index], outputs[index], actuator.range),
             "limited_by": limited.get(index) or None,
+            "keeps": kept.get(index),
             "saturated": saturated.get(name),
             "blocked": blocked.get(index) or None,
             "locked_by": (output_lock(index, scan.controls) or [None])[0],

@@ -48,9 +48,9 @@ class Scan:
         if resume:
             self.controls.tests.running.clear()
         self._looks = [watch.look for make in WATCHES for watch in make(board, self.loops)]
-        self._guard = Guard(board.tracking, self.controls) if board.tracking else None
-        if self._guard:
-            self._looks.append(self._guard.look)
+        self.guard = Guard(board.tracking, self.controls) if board.tracking else None
+        if self.guard:
+            self._looks.append(self.guard.look)
         self.verdicts: list[Event] = []  # on the latest commands, one for each
         self._tick, self._heartbeat = -1, 1
         self._causes: list[tuple[str, str]] = []  # of a trip, that stand in this scan
@@ -185,7 +185,7 @@ class Scan:
 
     def _limit(self, tick: int) -> list[float]:
         # A recipe gives a demand only once, so the guard may only borrow its place.
-        asked = self._guard.hold_back() if self._guard else None
+        asked = self.guard.hold_back() if self.guard else None
         demands = self.actuators.demands
         outputs = self.actuators.limit(self.board.trip is not None)
         if self._constraints:

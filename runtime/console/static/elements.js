@@ -15,17 +15,20 @@ export function show(target, text, tone = "") {
 }
 
 export function setTone(target, tone) {
-  for (const name of ["warning", "danger"]) target.classList.toggle(name, name === tone);
+  for (const name of ["request", "warning", "danger"]) target.classList.toggle(name, name === tone);
 }
 
 const shownRows = new WeakMap();
 
-export function showRows(body, rows) {
+// A row with a `subject` ends in the control that `control` makes for it.
+export function showRows(body, rows, control) {
   const content = JSON.stringify(rows);
   if (shownRows.get(body) === content) return;
   shownRows.set(body, content);
-  const row = ({ cells, className = "" }) =>
-    element("tr", { className }, ...cells.map((cell) => element("td", {}, cell)));
+  const row = ({ cells, className = "", subject }) => {
+    const parts = subject === undefined ? cells : [...cells, subject && control(subject)];
+    return element("tr", { className }, ...parts.map((part) => element("td", {}, part)));
+  };
   body.replaceChildren(...rows.map(row));
 }
 
@@ -38,8 +41,3 @@ export function amount(value, unit = "") {
 }
 
 export const unitName = (unit) => (unit === "degC" ? "°C" : unit);
-
-export function clock(seconds) {
-  const two = (count) => String(Math.floor(count) % 60).padStart(2, "0");
-  return `${Math.floor(seconds / 3600)}:${two(seconds / 60)}:${two(seconds)}`;
-}

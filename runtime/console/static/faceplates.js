@@ -1,9 +1,11 @@
 // A faceplate for each loop, one for the signals without a loop, and one for the recipe.
 
-import { amount, clock, element, show, unitName } from "./elements.js";
-import { send, tell } from "./requests.js";
+import { amount, element, show, unitName } from "./elements.js";
+import { Plate } from "./plate.js";
+import { clock } from "./time.js";
+import { addTuning } from "./tuning.js";
 
-const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const LOCKS = { trip: "reset first", auto: "manual only", local: "PLC in local", dose: "dosing" };
 const RECIPE_STATES = {
   running: "running",
   held: "held",
@@ -25,54 +27,12 @@ export function buildFaceplates(plan, parent) {
   if (sensors.length + actuators.length) {
     const plate = new Plate("Without a loop");
     for (const sensor of sensors) addSensor(plate, sensor);
-    for (const actuator of actuators) addActuator(plate, plan, actuator, null);
+    for (const actuator of actuators) addActuator(plate, actuator);
     plates.push(plate);
   }
   if (plan.sensors.some((sensor) => sensor.has_profile)) plates.push(recipePlate(plan));
   parent.append(...plates.map((plate) => plate.section));
   return (status) => plates.forEach((plate) => plate.updates.forEach((update) => update(status)));
-}
-
-class Plate {
-  constructor(title, remark = "") {
-    const name = element("h2", {}, `${title} `, element("small", {}, remark));
-    this.heading = element("div", { className: "heading" }, name);
-    this.verdict = element("output");
-    const fields = element("fieldset", {}, this.heading, this.verdict);
-    this.section = element("section", { className: "plate", ariaLabel: title }, fields);
-    this.updates = [];
-  }
-
-  add(...lines) {
-    this.verdict.before(element("div", { className: "signal" }, ...lines));
-  }
-
-  button(text, command) {
-    return element("button", { onclick: () => send(command, this.verdict) }, text);
-  }
-
-  // The field never shows the live value, so no refresh has anything to overwrite.
-  entry(kind, target, whyNot = () => "") {
-    const field = element("input", { ariaLabel: `New ${kind} of ${target}`, autocomplete: "off" });
-    const button = element("button", {}, "Set");
-    const onsubmit = async (event) => {
-      event.preventDefault();
-      const typed = field.value;
-      const value = Number(typed);
-      if (!NUMBER.test(typed.trim()) || !Number.isFinite(value)) {
-        const remedy = "Write one such as 52.5, with a point and no unit.";
-        tell(this.verdict, `Not sent: “${typed}” is not a number. ${remedy}`, "warning");
-      } else if ((await send({ kind, target, value }, this.verdict)) && field.value === typed) {
-        field.value = "";
-      }
-    };
-    this.updates.push((status) => {
-      const reason = whyNot(status);
-      field.disabled = button.disabled = Boolean(reason);
-      field.placeholder = reason || `new ${kind}`;
-    });
-    return element("form", { onsubmit }, field, button);
-  }
 }
 
 function loopPlate(plan, loop) {
@@ -90,8 +50,9 @@ function loopPlate(plan, loop) {
     for (const button of buttons) button.ariaPressed = button.textContent.toLowerCase() === mode;
   });
   for (const name of loop.measures) addSensor(plate, named(plan.sensors, name));
-  for (const name of loop.actuators) addActuator(plate, plan, named(plan.actuators, name), loop);
+  for (const name of loop.actuators) addActuator(plate, named(plan.actuators, name));
   if (loop.inner_sensor) addCascade(plate, plan, loop);
+  addTuning(plate, loop.name);
   return plate;
 }
 
@@ -99,7 +60,7 @@ function addSensor(plate, sensor) {
   const [reading, setpoint] = [span("reading"), span("number")];
   const lines = [line(element("b", {}, sensor.name), reading)];
   const source = span("remark", `from ${sensor.outer_loop}`);
-  if (sensor.outer_loop || sensor.has_profile) {
+  if (sensor.outer_loop || sensor.has_setpoint) {
     const entry = sensor.outer_loop ? [] : [plate.entry("setpoint", sensor.name)];
     lines.push(line(span("", "Setpoint ", sensor.outer_loop ? source : ""), setpoint, ...entry));
   }
@@ -115,8 +76,9 @@ function addSensor(plate, sensor) {
     else show(reading, `BAD: ${now.quality}`, tone || "warning");
     const ahead = tripAhead(now.setpoint, sensor);
     show(setpoint, amount(now.setpoint, sensor.unit), ahead && "warning");
-    show(caution, ahead, "warning");
-    caution.hidden = !ahead;
+    const unarmed = now.armed ? "" : `no alarm or trip until ${sensor.armed_if}`;
+    show(caution, ahead || unarmed, ahead && "warning");
+    caution.hidden = !(ahead || unarmed);
   });
 }
 
@@ -128,18 +90,16 @@ function tripAhead(setpoint, { limits, unit }) {
   return setpoint <= limits.trip_below ? words("below", limits.trip_below) : "";
 }
 
-function addActuator(plate, plan, actuator, loop) {
+function addActuator(plate, actuator) {
   const {
     name,
     unit,
     range: [low, high],
   } = actuator;
   const [output, state, fill] = [span("number"), span("remark"), element("div")];
-  const whyNot = (status) => {
-    if (status.trip) return "reset first";
-    return loop && status.modes[loop.name] !== "manual" ? "manual only" : "";
-  };
-  const scale = `${low} to ${high} ${unitName(unit)}`.trim() + `, safe at ${actuator.safe}`;
+  const whyNot = (status) => LOCKS[status.actuators[name].locked_by] ?? "";
+  const safe = actuator.safe === "hold" ? "stays in a trip" : `safe at ${actuator.safe}`;
+  const scale = `${low} to ${high} ${unitName(unit)}`.trim() + `, ${safe}`;
   plate.add(
     line(element("b", {}, name), output, plate.entry("output", name, whyNot)),
     element("div", { className: "bar" }, fill),
@@ -147,20 +107,31 @@ function addActuator(plate, plan, actuator, loop) {
   );
   plate.updates.push((status) => {
     const now = status.actuators[name];
-    show(output, amount(now.output, unit));
-    fill.style.width = `${(100 * (now.output - low)) / (high - low)}%`;
+    const [value, switched] = [now.share ?? now.output, now.output > low ? "ON" : "OFF"];
+    const share = now.share === null ? "" : `, ${amount(now.share, unit)}`;
+    show(output, now.switched ? switched + share : amount(value, unit));
+    fill.style.width = `${(100 * (value - low)) / (high - low)}%`;
     show(state, ...actuatorState(status, actuator));
   });
 }
 
-function actuatorState(status, { name, unit }) {
+function actuatorState(status, actuator) {
+  const { name, unit } = actuator;
+  const device = Object.values(status.devices).find(({ signals }) => signals.includes(name));
   const now = status.actuators[name];
   const readback = now.readback === null ? "" : `read back ${amount(now.readback, unit)}`;
-  if (!status.link.ok) return ["NOT CONFIRMED by the PLC", "warning"];
+  if (device && !device.ok) return ["NOT CONFIRMED by its device", "warning"];
   if (status.shadow) return [`not written; ${readback}`];
   if (status.alarms.some((alarm) => alarm.active && alarm.source === name)) {
     return [`NOT FOLLOWING: ${readback}`, "warning"];
   }
+  if (name in status.not_safe) return [`NOT KNOWN TO BE SAFE: ${status.not_safe[name]}`, "danger"];
+  if (now.blocked && !status.trip) {
+    const wanted = now.demand !== actuator.safe;
+    return [`${wanted ? "BLOCKED" : "blocked"}: ${now.blocked}`, wanted ? "warning" : ""];
+  }
+  if (now.limited_by === "guard") return [`held back for the limit of ${now.keeps}`];
+  if (now.limited_by) return [`${now.limited_by.replace("_", " ")} ${actuator[now.limited_by]}`];
   if (now.saturation === "rate") return [`rate-limited, going to ${amount(now.demand, unit)}`];
   if (now.saturated) return [`SATURATED ${now.saturated}`, "warning"];
   return [""]; // a read-back is a scan behind, and would only look like a fault

@@ -1,34 +1,51 @@
-// A chart for each signal, all over the same span, and the latest events.
+// The charts, all over the same stretch of time, and the latest events.
 
-import { amount, byId, clock, element, show, showRows, unitName } from "./elements.js";
+import { Chart } from "./chart.js";
+import { byId, element, show, showRows } from "./elements.js";
 import { ask, Rejection } from "./requests.js";
+import { when } from "./time.js";
 
-const [INK, DIM, GRID, RED] = ["#22282e", "#555d65", "#d9dbdd", "#c01818"];
-const TICKS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400];
 const BEHIND_AFTER = 15000; // ms without a new scan in the run file, besides three scan periods
+const SHORTEST = 5; // seconds in a zoom
+// By how much of the stretch its two ends move.
+const MOVES = [
+  ["Earlier", "‹", -0.5, -0.5],
+  ["Zoom in", "+", 0.25, -0.25],
+  ["Zoom out", "−", -0.5, 0.5],
+  ["Later", "›", 0.5, 0.5],
+];
 
 export class Trends {
-  // `when` words an event's time.
-  constructor(plan, when) {
-    this.when = when;
-    this.span = "all";
-    this.charts = [...plan.sensors, ...plan.actuators].map((signal) => {
-      const remark = element("small");
-      const plot = element("div", { className: signal.range ? "chart short" : "chart" });
-      byId("trends").append(element("h3", {}, `${signal.name} `, remark), plot);
-      return { signal, remark, plot };
-    });
-    this.buttons = plan.spans.map((span) => {
-      const onclick = () => {
-        this.span = span;
-        this.refresh();
-      };
-      return element("button", { onclick }, span);
-    });
+  constructor(plan) {
+    this.span = "all"; // a span's name, which follows the run, or "FIRST-LAST" in seconds
+    const zoom = (...ends) => this.zoom(...ends);
+    this.charts = byUnit([...plan.sensors, ...plan.actuators]).map((one) => new Chart(one, zoom));
+    byId("trends").append(...this.charts.flatMap((chart) => [chart.heading, chart.plot]));
+    this.buttons = plan.spans.map((span) =>
+      element("button", { onclick: () => this.choose(span) }, span),
+    );
     byId("spans").append(...this.buttons);
-    addEventListener("scrollend", () => this.draw());
-    addEventListener("resize", () => this.draw());
-    addEventListener("load", () => this.draw());
+    for (const [title, sign, first, last] of MOVES) {
+      const onclick = () => {
+        const { start, end } = this.data;
+        this.zoom(start + first * (end - start), end + last * (end - start));
+      };
+      byId("zoom").append(element("button", { onclick, title, ariaLabel: title }, sign));
+    }
+    for (const change of ["scrollend", "resize", "load"]) {
+      addEventListener(change, () => this.draw());
+    }
+  }
+
+  choose(span) {
+    this.span = span;
+    this.refresh();
+  }
+
+  zoom(first, last) {
+    const [recorded, length] = [this.data.recorded, Math.max(last - first, SHORTEST)];
+    const start = Math.max(0, Math.min(first, recorded - length));
+    this.choose(length >= recorded ? "all" : `${start.toFixed(3)}-${(start + length).toFixed(3)}`);
   }
 
   async refresh() {
@@ -38,10 +55,10 @@ export class Trends {
     const span = this.span;
     try {
       const data = await ask(`/trends/${encodeURIComponent(span)}`);
-      if (data.end !== this.data?.end) this.grew = performance.now();
+      if (data.recorded !== this.data?.recorded) this.grew = performance.now();
       [this.data, this.trouble] = [data, ""];
       const row = ({ time, kind, source, message }) => ({
-        cells: [this.when(time), kind, source, message],
+        cells: [when(time), kind, source, message],
       });
       showRows(byId("event-rows"), data.events.map(row));
       this.draw();
@@ -58,99 +75,26 @@ export class Trends {
     const allowed = timing && BEHIND_AFTER + (3000 * timing.period) / timing.speed;
     const behind = performance.now() - this.grew > allowed && "the run file does not grow";
     const trouble = timing && (this.trouble || behind);
-    show(byId("trend-trouble"), trouble ? `NOT UP TO DATE: ${trouble}` : "", "warning");
+    const zoomed = this.buttons.every((button) => button.textContent !== this.span);
+    const text = trouble ? `NOT UP TO DATE: ${trouble}` : zoomed ? "ZOOMED: not following" : "";
+    show(byId("trend-trouble"), text, "warning");
   }
 
   draw() {
     if (!this.data || !window.Plotly) return;
     for (const chart of this.charts) {
       const { top, bottom } = chart.plot.getBoundingClientRect();
-      if (bottom > -innerHeight && top < 2 * innerHeight) drawChart(chart, this.data);
+      if (bottom > -innerHeight && top < 2 * innerHeight) chart.draw(this.data);
     }
   }
 }
 
-function drawChart({ signal, remark, plot }, { start, end, lines, trips }) {
-  const value = lines[signal.name];
-  const setpoint = lines[`${signal.name}.setpoint`] ?? { x: [], y: [] };
-  const limits = Object.entries(signal.limits ?? {});
-  const [low, high] = signal.range ?? extent([...value.y, ...setpoint.y], limits);
-  const margin = 0.08 * (high - low);
-  const inView = ([, level]) => level >= low && level <= high;
-  const words = ([key, level]) => `${key.replace("_", " ")} ${level}`;
-  const beyond = limits
-    .filter((limit) => !inView(limit))
-    .map(words)
-    .join(", ");
-  show(
-    remark,
-    [unitName(signal.unit), beyond && `off the chart: ${beyond}`].filter(Boolean).join(" · "),
-  );
-
-  const last = Math.max(end, start + 10);
-  const step =
-    TICKS.find((tick) => tick * 8 >= last - start) ?? 86400 * Math.ceil((last - start) / 691200);
-  const tickvals = [];
-  for (let tick = Math.ceil(start / step) * step; tick <= last; tick += step) tickvals.push(tick);
-  const axis = { gridcolor: GRID, zeroline: false, fixedrange: true };
-  const level = ([, y]) => ({
-    type: "line",
-    xref: "paper",
-    x0: 0,
-    x1: 1,
-    y0: y,
-    y1: y,
-    line: { color: DIM, width: 1.5, dash: "dot" },
-  });
-  const upright = (x) => ({
-    type: "line",
-    yref: "paper",
-    y0: 0,
-    y1: 1,
-    x0: x,
-    x1: x,
-    line: { color: RED, width: 1.5 },
-  });
-  const caption = (limit) => ({
-    text: words(limit),
-    xref: "paper",
-    x: 1,
-    xanchor: "left",
-    y: limit[1],
-    showarrow: false,
-  });
-  const traces = [
-    trace(setpoint, { color: "#a3aab0", width: 4, dash: "9px,6px" }),
-    trace(value, { color: INK, width: 1.5, shape: signal.range ? "hv" : "linear" }),
-  ];
-  const layout = {
-    width: plot.clientWidth,
-    height: plot.clientHeight,
-    margin: { l: 56, r: 104, t: 4, b: 22 },
-    font: { family: "system-ui, sans-serif", size: 11, color: DIM },
-    paper_bgcolor: "rgba(0,0,0,0)",
-    plot_bgcolor: "#f8f8f8",
-    showlegend: false,
-    xaxis: { ...axis, range: [start, last], tickvals, ticktext: tickvals.map(clock) },
-    yaxis: { ...axis, range: [low - margin, high + margin], exponentformat: "none" },
-    shapes: [...limits.filter(inView).map(level), ...trips.map(upright)],
-    annotations: limits.filter(inView).map(caption),
-  };
-  Plotly.react(plot, traces, layout, { displayModeBar: false, typesetMath: false });
-}
-
-function trace({ x, y }, line) {
-  const text = x.map((time, index) => `${amount(y[index])} at ${clock(time)}`);
-  return { x, y, text, line, mode: "lines", hoverinfo: "text" };
-}
-
-// A far limit would flatten the line, so only those within twice its height are taken in.
-function extent(values, limits) {
-  const known = values.filter((value) => value !== null);
-  let [low, high] = known.length ? [Math.min(...known), Math.max(...known)] : [0, 1];
-  const lacking = Math.max(0, (0.01 * Math.abs(high) || (low === high ? 1 : 0)) - (high - low));
-  [low, high] = [low - lacking / 2, high + lacking / 2];
-  const reach = 2 * (high - low);
-  const near = limits.map(([, level]) => level).filter((y) => y > low - reach && y < high + reach);
-  return [Math.min(low, ...near), Math.max(high, ...near)];
+// Signals without a unit may have any scale, so each gets a chart of its own.
+function byUnit(signals) {
+  const groups = new Map();
+  for (const signal of signals) {
+    const key = signal.unit.replace("degC", "°C") || signal;
+    groups.set(key, [...(groups.get(key) ?? []), signal]);
+  }
+  return [...groups.values()];
 }

@@ -46,6 +46,11 @@ class Guard:
             findings += keeper.look() or ()
         return findings
 
+    def reasons(self) -> dict[int, str]:
+        """Return, by actuator, the sensor to whose limit it has given way of late."""
+        acting = [keeper.kept for keeper in self._keepers if keeper.acting]
+        return {index: kept.name for kept in acting for index in kept.levers[0].actuators}
+
     def hold_back(self) -> dict[int, float]:
         """Limit a recipe's demands in place. Return what it had asked for, by actuator."""
         asked, actuators = {}, self._board.actuators

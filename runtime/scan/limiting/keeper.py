@@ -41,7 +41,7 @@ class Keeper:
         self._patience = max(_LEAST_PATIENCE, 2 * own.timing.hold)
         self._asked_at = self._acted_at = self._exhausted_at = -math.inf
         self._exhausted_since = math.inf
-        self._acting = self._alarming = False
+        self.acting = self._alarming = False
         self._failure = ""
 
     def allowed(self, rank: int, demand: float, is_dose: bool = False) -> float:
@@ -70,8 +70,8 @@ class Keeper:
         if (allowed := clamp(allowed, *ends)) == clamp(demand, *ends):
             return demand
         self._acted_at = time
-        if not self._acting:
-            self._acting, name = True, self.kept.name
+        if not self.acting:
+            self.acting, name = True, self.kept.name
             board.tell("override", name, f"the output is limited to keep {name} in bounds")
         return allowed
 
@@ -85,8 +85,8 @@ class Keeper:
 
     def look(self) -> list[Finding] | None:
         board, name = self._board, self.kept.name
-        if self._acting and board.time - self._acted_at > self._release:
-            self._acting = False
+        if self.acting and board.time - self._acted_at > self._release:
+            self.acting = False
             owner = "controller" if self.kept.levers[0].loop else "recipe"
             board.tell("override", name, f"the {owner} has the output again")
         if failure := self._failure:

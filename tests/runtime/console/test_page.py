@@ -1,81 +1,17 @@
 """An operator at the page, in Chromium."""
 
-import os
 import re
-import shutil
 import subprocess
 import threading
 from functools import partial
-from urllib.parse import urlsplit
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from browsers import MARKUP, enter, plate, press, visit
 from consoles import served_run
 from live_runs import PATIENCE, private, wait_until  # noqa: F401
 from reactorloop.runtime.console import server, watch
 from support import COMMAND, write_rig
-
-OFF_THE_NETWORK = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-MARKUP = "<img src=x onerror=alert(1)>"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("no chromium on PATH")
-    expect.set_options(timeout=1000 * PATIENCE)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=OFF_THE_NETWORK)
-        yield browser
-        browser.close()
-
-
-@pytest.fixture
-def page(browser, monkeypatch):
-    """Every test also shows that no script fails, and that no other host is asked."""
-    monkeypatch.setattr(server, "_LINGER", 0)
-    page = browser.new_page(viewport={"width": 1280, "height": 800})
-    page.set_default_timeout(1000 * PATIENCE)
-    hosts, troubles = set(), []
-    page.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
-    page.on("pageerror", lambda error: troubles.append(error))
-    page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
-    page.on("console", lambda line: "Security Policy" in line.text and troubles.append(line.text))
-    yield page
-    own = urlsplit(page.url).netloc
-    page.context.close()
-    assert (hosts, troubles) == ({own}, [])
-
-
-def visit(page, url, charts=False):
-    if not charts:  # they are most of a page's work
-        page.route("**/plotly.js", lambda route: route.fulfill(content_type="text/javascript"))
-    page.goto(url)
-    return page.get_by_role("alert")
-
-
-def plate(page, name):
-    return page.get_by_role("region", name=name, exact=True)
-
-
-def press(place, name):
-    place.get_by_role("button", name=name, exact=True).click()
-
-
-def enter(page, label, text):
-    """By the button, which waits until the page can be operated."""
-    field = page.get_by_label(label, exact=True)
-    field.fill(text)
-    press(field.locator(".."), "Set")
-    return field
 
 
 def test_setpoints_modes_and_the_recipe(page):
