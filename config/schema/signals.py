@@ -100,7 +100,7 @@ class ActuatorSettings(Settings):
         if given != "hold" and not (
             isinstance(given, int | float) and not isinstance(given, bool) and math.isfinite(given)
         ):
-            remedy = 'Write a number, without quotes, or "hold"'
+            remedy = 'Write a finite number, without quotes, or "hold"'
             raise ValueError(f"{given!r:.80} does not fit here. {remedy}")
         return given
 

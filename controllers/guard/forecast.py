@@ -67,7 +67,6 @@ class Forecast:
         tracker = self._tracker
         self._standing = list(standing)
         if tracker.is_delayed:
-            tracker.stand_at(standing)
             ages = np.arange(len(tracker.history) + 1) * tracker.plan.period
             for index in self._delayed:
                 totals = np.r_[0.0, tracker.history[:, index].cumsum()] * tracker.plan.period

@@ -79,7 +79,6 @@ class Tracker:
     def advance(self, applied: Sequence[float]) -> None:
         """Move one scan period on."""
         if self.is_delayed:
-            self.stand_at(applied)
             history = self.history
             history[1:] = history[:-1]
             history[0] = applied

@@ -185,12 +185,16 @@ class Ensemble:
         above, below = (zeros + explained(side) + either for side in (1, -1))
         gains = casadi.jacobian(expected, x)
         slopes = casadi.jacobian(gains @ move(x, self._inputs(nominal), self._p[nominal]), x)
+        by_reading = casadi.horzcat(
+            *(
+                zeros if place is None else casadi.densify(slopes[:, place] / gains[other, place])
+                for other, place in enumerate(self._places)
+            )
+        )
+        by_reading = casadi.if_else(casadi.fabs(by_reading) < math.inf, by_reading, 0.0)
         formulas = []
         for sensor in range(expected.numel()):
-            formulas += [expected[sensor], above[sensor], below[sensor]]
-            for other, place in enumerate(self._places):
-                slope = 0.0 if place is None else slopes[sensor, place] / gains[other, place]
-                formulas.append(casadi.if_else(casadi.fabs(slope) < math.inf, slope, 0.0))
+            formulas += [expected[sensor], above[sensor], below[sensor], by_reading[sensor, :].T]
             for up, down in members.actuators:
                 size = furthest([up, down], 1, -1)[sensor]
                 formulas.append(casadi.sign((outputs[up] - outputs[down])[sensor]) * size)

@@ -146,6 +146,9 @@ def plc(
     further_urls: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="URL")] = None,
     speed: SpeedOption = 1.0,
     seed: SeedOption = 0,
+    secure: Annotated[
+        bool, typer.Option("--secure", help="Insist on the rig's OPC UA security, as a PLC would.")
+    ] = False,
     assignments: SetOption = None,
 ) -> None:
     """Serve the simulated plant as a virtual PLC, for any client, until stopped."""
@@ -171,7 +174,9 @@ def plc(
 
     urls = [*(serve or []), *(further_urls or [])]
     try:
-        serving = serve_plc(loaded, urls, speed=speed, seed=seed, ready=ready, tell=tell)
+        serving = serve_plc(
+            loaded, urls, speed=speed, seed=seed, secure=secure, ready=ready, tell=tell
+        )
         asyncio.run(_until_signalled(serving))
     except SimulationError as error:
         say(f"Error: {error}")

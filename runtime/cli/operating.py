@@ -122,7 +122,8 @@ def _actuator(actuator: dict[str, Any]) -> str:
     if limit := actuator["saturation"]:
         parts.append(f"at its {limit} limit (demand {_amount(actuator, 'demand')})")
     if key := actuator.get("limited_by"):
-        parts.append(f"held by {key} (demand {_amount(actuator, 'demand')})")
+        why = f"for {kept}" if (kept := actuator.get("keeps")) else ""
+        parts.append(f"held by {key} " + (why or f"(demand {_amount(actuator, 'demand')})"))
     if actuator["readback"] is not None:
         parts.append(f"read back {_amount(actuator, 'readback')}")
     return ", ".join(parts)

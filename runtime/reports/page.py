@@ -44,7 +44,7 @@ tr.abnormal {{ color: {RED} }}
 summary {{ cursor: pointer; margin: 6px 0 }}
 pre {{ background: #f5f6f7; padding: 8px 12px; white-space: pre-wrap }}
 .figure, .printed, tr, .warning, .failure {{ break-inside: avoid }}
-td.short {{ white-space: nowrap }}
+td {{ white-space: nowrap }}
 td.long {{ white-space: pre-line; overflow-wrap: anywhere }}
 @page {{ margin: 14mm 12mm;
   @bottom-right {{ content: counter(page) " / " counter(pages); font: 11px {_FONT} }} }}
@@ -170,8 +170,8 @@ def _shortened(text: str) -> str:
 def _cells(tag: str, values: Iterable[object], whole: bool = False) -> str:
     texts = (rounded(value) if isinstance(value, float) else str(value) for value in values)
     return "".join(
-        f'<{tag} class="{"short" if len(text) <= _SHORT_TEXT else "long"}">'
-        f"{escape(text if whole else _shortened(text))}</{tag}>"
+        (f"<{tag}>" if len(text) <= _SHORT_TEXT else f'<{tag} class="long">')
+        + f"{escape(text if whole else _shortened(text))}</{tag}>"
         for text in texts
     )
 

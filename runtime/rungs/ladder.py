@@ -152,19 +152,23 @@ async def serve_plc(
     *,
     speed: float = 1.0,
     seed: int = 0,
+    secure: bool = False,
     ready: Callable[[list[str]], None] = lambda urls: None,
     tell: Callable[[Event], None] = lambda event: None,
 ) -> None:
     """Serve the rig's simulated plant to any client, until cancelled.
 
     `ready` gets the URLs, with a free port in place of each 0, and `tell` the plant's events.
-    With `[devices]`, URLs are written `NAME=URL`.
+    With `[devices]`, URLs are written `NAME=URL`. OPC UA offers the rig's security, and with
+    `secure` admits nothing else, and only clients that it trusts.
     Raises InputError, or SimulationError if the plant cannot go on.
     """
     check_speed(speed)
     addresses = addresses_to_serve(rig, urls)
+    if secure and not any(address.protocol == "opcua" for address in addresses):
+        raise InputError("only OPC UA has security", "Serve an opc.tcp:// URL.", ("--secure",))
     plc = VirtualPlc(rig, speed=speed, seed=seed, tell=tell, protocol=addresses[0].protocol)
-    async with served(plc, addresses) as listening:
+    async with served(plc, addresses, "secure" if secure else "either") as listening:
         plc.power_up()
         names = [f"{name}=" for name in rig.settings.devices] or [""] * len(listening)
         ready([f"{name}{address}" for name, address in zip(names, listening, strict=True)])

@@ -10,7 +10,7 @@ from ...rig.rig import Rig
 from ...signals import Readings, Sample
 from ...simulation.plant import SimulatedPlant
 from .hindsight import Moment, beyond, if_tripped
-from .planning.draws import FLAWS, OUTAGES, PARAMETER_CHANGE, Drawn
+from .planning.draws import FLAWS, PARAMETER_CHANGE, Drawn
 from .planning.plan import Plan
 from .planning.traits import TrueValue, span, true_values
 
@@ -112,7 +112,7 @@ class ExcursionLog:
     def _falsified(self, fault: Drawn, plant: SimulatedPlant, readings: Readings) -> float:
         """Return a share of a sensor's span, or of an actuator's range."""
         rig, name, event = self._rig, fault.signal, fault.events[0]
-        if fault.kind in OUTAGES or not name:
+        if FAULTS[fault.kind].strikes not in ("sensor", "actuator"):
             return _BLIND
         if FAULTS[fault.kind].strikes == "actuator":
             index, (low, high) = list(rig.actuators).index(name), rig.actuators[name].range

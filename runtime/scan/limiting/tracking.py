@@ -34,6 +34,7 @@ class Tracking:
         board = self._board
         good = [quality == GOOD for quality in board.qualities]
         for tracker in self.trackers:
+            tracker.stand_at(board.actuators.written)  # as they were found, before any command
             if self._filtered and board.estimator and not board.estimator_failure:
                 tracker.centre_on(board.state)
                 tracker.estimate(board.parameters, board.estimator.deviations())

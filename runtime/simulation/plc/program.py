@@ -99,7 +99,8 @@ class VirtualPlc:
         if self._failure:
             raise self._failure
         if actuator := self._actuators.get(name.removesuffix(READBACK)):
-            return self.plant.actuators[actuator[0]]
+            found = self.plant.actuators
+            return (self.plant.faults.read_back(found) if READBACK in name else found)[actuator[0]]
         if name not in self._status:
             return self._values[name]
         tag, one = self._status[name]

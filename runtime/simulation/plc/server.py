@@ -12,7 +12,7 @@ from ...links.core.tag_map import backstage
 from ...links.core.transport import reason
 from ...rig.rig import Rig
 from .network import relayed
-from .ports import serving_for
+from .ports import Admission, serving_for
 from .program import DevicePort, VirtualPlc
 
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
@@ -57,7 +57,9 @@ def addresses_to_serve(rig: Rig, urls: Urls) -> list[Address]:
 
 
 @asynccontextmanager
-async def served(plc: VirtualPlc, addresses: Iterable[Address]) -> AsyncIterator[list[Address]]:
+async def served(
+    plc: VirtualPlc, addresses: Iterable[Address], admission: Admission = "open"
+) -> AsyncIterator[list[Address]]:
     """Yield the addresses, with a free port in place of each 0. Raises InputError.
 
     They are all the sole device's, or one for each of `[devices]`, which may share a line.
@@ -72,7 +74,8 @@ async def served(plc: VirtualPlc, addresses: Iterable[Address]) -> AsyncIterator
         lines.setdefault(address.line if shared else number, []).append(number)
     async with AsyncExitStack() as servers:
         for numbers in lines.values():
-            serving = _line(plc, [devices[number] for number in numbers], addresses[numbers[0]])
+            on_line = [devices[number] for number in numbers]
+            serving = _line(plc, on_line, addresses[numbers[0]], admission)
             bound = await servers.enter_async_context(serving)
             for number in numbers:
                 addresses[number] = bound
@@ -93,7 +96,7 @@ async def rehearsed(plc: VirtualPlc, protocol: str) -> AsyncIterator[list[Addres
 
 @asynccontextmanager
 async def _line(
-    plc: VirtualPlc, devices: Sequence[Device], address: Address
+    plc: VirtualPlc, devices: Sequence[Device], address: Address, admission: Admission
 ) -> AsyncIterator[Address]:
     if address.host == "localhost":  # its two addresses would each get their own port
         address = replace(address, host=_LOOPBACK[0])
@@ -113,7 +116,7 @@ async def _line(
             ports = [DevicePort(plc, device, shared) for device in devices]
             with plc.rig.document.blamed():
                 bound = await servers.enter_async_context(
-                    serving_for(address.protocol)(ports, inner)
+                    serving_for(address.protocol, admission)(ports, inner)
                 )
             if relays:
                 bound = await servers.enter_async_context(relayed(plc, devices[0], address, bound))

@@ -52,7 +52,7 @@ async def test_a_clamped_value_is_recorded_and_a_clamped_safe_value_is_not_safe(
     rig = heater({"modbus.write_function": 6, "setpoints.T": 60})
     trace = await scans(rig, link_to(rig, device.url), 12)
     assert trace["heater"][-1] == pytest.approx(41)
-    assert trace["heater.demand"][-1] < 42.5  # it would have wound up to 45
+    assert trace["heater.demand"][-1] - trace["heater.demand"][-5] < 0.1  # unclamped, it is 1.9
     assert not (trace.summary.safe_confirmed or trace.summary.succeeded)
     assert "heater" in trace.summary.failure
     assert replay(trace.summary.run).max_difference == 0

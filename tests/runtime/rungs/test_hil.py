@@ -33,7 +33,7 @@ def children(pid):
 
 
 def plc_of(pid):
-    (plc,) = [c for c in children(pid) if b"plc_process" in Path(f"/proc/{c}/cmdline").read_bytes()]
+    (plc,) = [c for c in children(pid) if b"plc.process" in Path(f"/proc/{c}/cmdline").read_bytes()]
     return plc
 
 

@@ -14,7 +14,7 @@ from reactorloop.runtime.simulation.plc.server import free_ports, served
 from support import COMMAND, Trace, simulated
 
 DEVICES = ["plc", "circulator", "balance"]
-WARM = {"plant.initial": {"T": 60, "T_j": 60}, "plant.inputs": {"T_set": 60}}
+WARM = {"simulation.initial": {"T": 60, "T_j": 60, "T_set": 60}}
 
 
 def dosing(grams):

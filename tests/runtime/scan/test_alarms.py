@@ -63,7 +63,7 @@ def test_an_alarm_that_came_and_went_in_the_night_still_sounds():
     "changes", [{}, {"sensors.T.alarm_clears_after": 0, "sensors.T.alarm_deadband": 2}]
 )
 def test_noise_at_the_limit_gives_one_alarm(changes):
-    bench, noise = Bench(changes), random.Random(1)
+    bench, noise = Bench(changes | {"monitor": False}), random.Random(1)
     for _ in range(2000):
         bench.step(60 + noise.gauss(0, 0.3))
     bench.step(55, scans=40)

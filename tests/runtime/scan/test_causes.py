@@ -101,7 +101,7 @@ def test_an_alarm_clears_although_its_reading_has_blips():
 @pytest.mark.parametrize("noise", [0, 3])
 def test_a_later_cause_is_told_once_and_sounds_anew(noise):
     changes = {"sensors.T.trip_above": 70, EVENTS: [{"at": 600, "parameters": {"offset": 70}}]}
-    changes |= {"simulation.noise.T": noise}
+    changes |= {"simulation.noise.T": noise, "monitor": False}
     run = simulated("heater-pi", changes, [(300, SAFE), (360, ACK)], duration=900)
     assert sounded(run) == [(600, "T")] and [t.source for t in run.summary.trips] == ["operator"]
     assert (run.at(599, "scan.alarm"), run.at(600, "scan.alarm")) == (0, 1)

@@ -11,6 +11,14 @@ from support import cli
 FAST = ["--set", "loops.temperature.period=0.05", "--set", "safety={hold_for=0.1, watchdog=0.25}"]
 
 
+@pytest.fixture(autouse=True)
+def ctrl_c_is_heard():
+    """A shell starts its background jobs with it ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize(
     ("number", "options"),
     [

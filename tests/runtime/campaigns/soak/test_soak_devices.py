@@ -42,7 +42,7 @@ async def ignores(self):
 @pytest.mark.parametrize(
     ("local_until", "bug", "words"),
     [
-        (500, (Handshake, "look", lambda self: None), "is in auto, though remote is 0"),
+        (500, (Handshake, "look", lambda self: None), "remote of plc is 0, with no alarm"),
         (500, (InProcessLink, "hand_back", ignores), "left the claim of plc at 1"),
         (900, (SafeState, "read", lambda self, *_: self._unseen.clear()), "was called safe"),
     ],

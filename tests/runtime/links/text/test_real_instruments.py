@@ -15,7 +15,9 @@ from wire import LONG, closed_port, link_to, scans
 from reactorloop.runtime import UnreachableError, hil, load_rig, replay, simulate, survey
 from support import ROOT, Trace, simulated, write_rig
 
-MANUAL = re.search(r"```toml\n(.*?)```", (ROOT / "docs/instruments.md").read_text("utf-8"), re.S)[1]
+MANUAL = re.search(
+    r"```toml\n(.*?)```", (ROOT / "docs/how-to/instruments.md").read_text("utf-8"), re.S
+)[1]
 
 
 def in_the_manual(device):
