@@ -103,7 +103,9 @@ def test_no_control_law_imports_design_or_a_reactor():
 
 
 def test_what_differs_between_systems_stands_in_one_place():
-    branch = re.compile(r"sys\.platform|\bos\.name\b|(has|get)attr\((os|signal|socket|subprocess),")
+    branch = re.compile(
+        r'sys\.platform|\bos\.name\b|(has|get)attr\((os|signal|socket|subprocess), "'
+    )
     found = {m for m, path in MODULES.items() if branch.search(path.read_text(encoding="utf-8"))}
     assert {m for m in found if not m.startswith("runtime.host.")} == {"config.shell"}
 

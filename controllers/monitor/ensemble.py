@@ -84,6 +84,11 @@ class Ensemble:
         self._integrator.inputs[:] = array("d", inputs)
         self._integrator.advance(seconds)
 
+    @property
+    def slacks(self) -> Sequence[float]:
+        """How far each actuator may have been from its value, in the last advance."""
+        return self._integrator.inputs[len(self._plan.actuators) :]
+
     def bands(self) -> list[Band]:
         """Return one for each sensor. Raises IntegrationError."""
         state, inputs, centres = self._bands.arguments

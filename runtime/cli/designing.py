@@ -33,6 +33,10 @@ def design(
         tell(f"  {sentence}")
     for omission in whole.not_checked:
         tell(f"  Not checked: {omission}.")
+    if whole.monitor:
+        tell("Monitor: the smallest faults that it sees, for at least half of the recipe")
+        for sentence in whole.monitor:
+            tell(f"  {sentence}")
     tell(f"Design: {result.path}" if result.path else "Every setting is given: nothing to design.")
     report = design_report(result) if result.path else None
     if report:
@@ -43,7 +47,7 @@ def design(
             for name, loop in result.loops.items()
         }
         facts = {"design": result.path, "report": report, "met": result.met, "loops": loops}
-        checked = ("stable", "setpoints", "relative_gains", "not_checked")
+        checked = ("stable", "setpoints", "relative_gains", "not_checked", "smallest_faults")
         print_json(
             {**facts, "warnings": result.warnings, **{k: getattr(whole, k) for k in checked}}
         )

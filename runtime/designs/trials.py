@@ -40,6 +40,8 @@ class Trial:
     actuators: Sequence[str]  # those that the loops drive
     breakdown: str  # why it ended early
     is_complete: bool  # whether a procedure came to its end
+    all_readings: Matrix
+    all_outputs: Matrix
 
     @classmethod
     def of(cls, rig: Rig, parameters: Mapping[str, float], seconds: float) -> "Trial":
@@ -78,6 +80,8 @@ class Trial:
             [list(rig.actuators)[index] for index in driven],
             breakdown,
             scan.board.complete,
+            values,
+            outputs,
         )
 
     def hunting(self, even_if_it_passes: bool) -> str:

@@ -19,6 +19,7 @@ from .contexts import inner_loops, loop_contexts
 from .omissions import omissions
 from .trials import Trial, bare
 from .verdict import WholeRig
+from .visibility import judge_monitor
 
 _MOST_SCANS = 12_000  # of one trial
 _ALL_SCANS = 30_000  # every corner is tried if that takes no more than this,
@@ -28,6 +29,12 @@ _SETTLING = 12  # of the plant's slowest time constants, after the recipe's last
 
 def check_whole_rig(rig: Rig) -> WholeRig:
     """`rig` holds its design."""
+    found = _check_loops(rig)
+    judge_monitor(found, rig)
+    return found
+
+
+def _check_loops(rig: Rig) -> WholeRig:
     loops = loop_contexts(rig, rig.design.get("loops", {}))
     found = WholeRig(not_checked=list(omissions(rig, loops)))
     if not loops:

@@ -30,6 +30,11 @@ def design_report(design: Design) -> Path:
     page.heading("Not checked", 3)
     for omission in whole.not_checked:
         page.paragraph(f"{omission[0].upper()}{omission[1:]}.")
+    if whole.monitor:
+        page.heading("The monitor")
+        page.paragraph("The smallest faults that it sees, for at least half of the recipe.", "note")
+        for sentence in whole.monitor:
+            page.paragraph(sentence)
     for name, loop in design.loops.items():
         page.heading(f"Loop {name}: specification {'met' if loop.met else 'MISSED'}")
         for position, sentence in enumerate(loop.verdict):

@@ -85,8 +85,9 @@ class Interlocks:
         state, owner = view.state, f"{device.title}'s"
         if not state.failure:  # a lost link does not clear the trip input
             self._plc_trip = state.trip
-        # A lost link stops the heartbeat too, and is one cause.
-        if board.now >= view.expiry and board.time - self._failing_since < self._hold_for:
+        # A lost link stops the heartbeat too, and is one cause. A stall meanwhile is another.
+        lost = board.time - self._failing_since >= self._hold_for
+        if board.now >= view.expiry and (not lost or board.elapsed >= board.watchdog):
             gap = board.now - view.expiry + board.watchdog
             yield Finding("trip", "watchdog", f"the heartbeat stood still for {gap:.3g} s")
         if self._plc_trip:

@@ -12,7 +12,7 @@ MISTAKES = [
     ('actuators.heater.signal = "y"', "actuators.heater.signal", "Choose from: u"),
     (SECOND_LOOP + 'period = 1\ndrives = ["heater"]', "loops.second.drives", "one loop"),
     ("actuators.heater.safe = 101", "actuators.heater.safe", "Choose a safe value"),
-    ("actuators.heater.safe = true", "actuators.heater.safe", "Write a number"),
+    ("actuators.heater.safe = true", "actuators.heater.safe", "Write a finite number"),
     ("actuators.heater.safe = nan", "actuators.heater.safe", "finite"),
     ("actuators.heater.safe = false", "actuators.heater.safe", "Add `safe"),
     ("actuators.heater.range = [100, 0]", "actuators.heater.range", "[lowest, highest]"),

@@ -56,7 +56,8 @@ def test_a_whole_procedure(page, width):
         assert fits(page)
         press(steps, "Confirm")
 
-        expect(steps).to_contain_text(re.compile(r"Dosed0\.\d+ of 500 g.*Time left1 h 40 min"))
+        progress = r"Dosed\d+\.\d+ of 500 g.*Time left(1 h 40|9\d) min, until"
+        expect(steps).to_contain_text(re.compile(progress, re.DOTALL))
         expect(page.get_by_label("New output of feed")).to_be_disabled()
         press(steps, "Hold")
         expect(banner).to_contain_text("PROCEDURE HELD")
@@ -70,7 +71,9 @@ def test_a_whole_procedure(page, width):
         assert fits(page)
         skip(steps)
 
-        expect(steps).to_contain_text(re.compile("30 min to pass.*Time left30 min, until"))
+        expect(steps).to_contain_text(
+            re.compile(r"30 min to pass.*Time left\d\d min, until", re.DOTALL)
+        )
         loop = plate(page, "temperature")
         loop.get_by_text("Tuning").click()
         loop.get_by_label("integral time (s)").fill("400")

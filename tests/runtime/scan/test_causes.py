@@ -135,3 +135,12 @@ def test_a_command_that_has_no_effect_is_taken_with_a_caution(commands, caution)
     events = [{"at": 4 * n, "command": command} for n, command in enumerate(commands, 1)]
     run = simulated("pmma-cascade", {EVENTS: events, "sensors.T.keep_below": 64}, duration=20)
     assert run.messages("command")[-1].partition("; ")[2] == caution
+
+
+def test_a_stall_is_told_although_the_link_has_failed_too():
+    events = [
+        {"at": 100, "fault": "link-lost", "lasts": 60},
+        {"at": 102, "fault": "host-stall", "lasts": 30},
+    ]
+    summary = simulated("heater-pi", {"simulation.events": events}, duration=200).summary
+    assert {event.source for event in (*summary.trips, *summary.alarms)} >= {"link", "watchdog"}
