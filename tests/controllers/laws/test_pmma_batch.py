@@ -63,7 +63,9 @@ def test_a_batch_that_the_jacket_cannot_cool_trips_and_says_why(rig, keys, why):
     (trip,) = [event for event in run.events if event.kind == "trip"]
     assert (trip.source, why in trip.message) == ("T", True)
     assert "coolant was already at its highest" in trip.message
-    deviation, limit = [alarm.message for alarm in run.summary.alarms if alarm.source != "monitor"]
+    alarms = [alarm.message for alarm in run.summary.alarms if alarm.source != "monitor"]
+    deviation, limit, later_cause = alarms
+    assert "above its trip limit" in later_cause
     assert "over 1 degC above its setpoint" in deviation and "above its alarm limit" in limit
 
     # The controller is not to blame: it had the water fully on well before.

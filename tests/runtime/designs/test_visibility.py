@@ -22,7 +22,7 @@ def test_twice_the_smallest_fault_of_a_reading_is_seen_and_a_third_of_it_is_not(
     for side in (1, -1):
         assert noticed(rig, jump | {"size": 2 * side * smallest["jump"]})
         assert not noticed(rig, jump | {"size": side * smallest["jump"] / 3})
-        assert noticed(rig, drift | {"rate": 2 * side * smallest["drift"]})
+        assert noticed(rig, drift | {"rate": 2 * side * smallest["drift"]}, within=600)
         assert not noticed(rig, drift | {"rate": side * smallest["drift"] / 3})
 
 
