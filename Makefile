@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := config plants controllers runtime
-BENCHMARKS := punctuality processor_use protocol_speed start_up scan_cost controller_cost mpc_cost \
+BENCHMARKS := punctuality processor_use protocol_speed devices start_up scan_cost controller_cost mpc_cost \
 	design_speed sweep_speed scaling drift
 
 .PHONY: demo test lint bench soak quality

@@ -1,6 +1,7 @@
 """One step of `mpc` beside one of do-mpc, on the CSTR with the same period, horizon and weights.
 
-Needs the extra `bench`. Exits with 1 if the target is missed.
+Also a scan of the guard of `lab-semibatch` while it doses, beside that step of do-mpc.
+Needs the extra `bench`. Exits with 1 if a target is missed.
 """
 
 import statistics
@@ -16,6 +17,7 @@ from measuring import interleaved, ratios, row
 
 from reactorloop.controllers.laws.mpc import Mpc
 from reactorloop.runtime import load_rig, simulate
+from reactorloop.runtime.scan.scan import Scan
 
 RIG = load_rig("cstr-mpc")
 
@@ -35,13 +37,34 @@ def own_step(folder: Path) -> float:
     return statistics.mean(seconds)
 
 
+def guard_scan(folder: Path) -> float:
+    """Return the mean seconds of the stage that limits, over the scans in which the pump runs."""
+    seconds, limit, rig = [], Scan._limit, load_rig("lab-semibatch")
+    feed = list(rig.actuators).index("feed")
+
+    def timed(*arguments):
+        start = time.perf_counter()
+        outputs = limit(*arguments)
+        if outputs[feed]:
+            seconds.append(time.perf_counter() - start)
+        return outputs
+
+    with patch.object(Scan, "_limit", timed):
+        assert simulate(rig, out=folder / "run", overwrite=True).succeeded
+    return statistics.mean(seconds)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         sides = {
-            "own": lambda: own_step(Path(scratch)),
+            "one step of mpc": lambda: own_step(Path(scratch)),
+            "a scan of the guard": lambda: guard_scan(Path(scratch)),
             "peer": lambda: under_mpc(RIG, MPC_PERIOD)[0],
         }
         times = interleaved(sides, 5)
     row("one step of do-mpc", [1e3 * each for each in times["peer"]], "ms")
-    row("one step of mpc", [1e3 * each for each in times["own"]], "ms")
-    sys.exit(not row("  faster", ratios(times["peer"], times["own"]), "×", at_least=20))
+    met = []
+    for name in list(sides)[:-1]:
+        row(name, [1e3 * each for each in times[name]], "ms")
+        met.append(row("  faster", ratios(times["peer"], times[name]), "×", at_least=20))
+    sys.exit(not all(met))

@@ -25,9 +25,9 @@ MOST_MISSED = 0.001
 class Stopwatch(Operator):
     """Notes the wall time and the processor time at the end of each scan."""
 
-    def __init__(self) -> None:
+    def __init__(self, scans: int = SCANS) -> None:
         super().__init__()
-        self._scans = 0
+        self._scans, self._all = 0, scans
 
     def show(self, *scan) -> None:
         super().show(*scan)
@@ -35,13 +35,13 @@ class Stopwatch(Operator):
 
     def lap(self) -> None:
         self._scans += 1
-        if self._scans in (1, SCANS):
+        if self._scans in (1, self._all):
             now = time.perf_counter(), time.process_time()
             self._first, self._last = now if self._scans == 1 else self._first, now
 
     def microseconds(self) -> list[float]:
         spans = zip(self._first, self._last, strict=True)
-        return [1e6 * (last - first) / (SCANS - 1) for first, last in spans]
+        return [1e6 * (last - first) / (self._all - 1) for first, last in spans]
 
 
 class Unpaced(WallClock):

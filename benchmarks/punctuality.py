@@ -43,10 +43,10 @@ def lateness_rows(trials: dict[str, list[Trial]]) -> list[bool]:
         for side, values in figures.items():
             row(f"  {name}, {side}", values, "µs")
     to_asyncio = ratios(median["run"], median["asyncio.sleep"])
-    met = [row("median lateness at 100 Hz / asyncio.sleep", to_asyncio, "×", at_most=0.2)]
+    met = [row("median lateness at 100 Hz / asyncio.sleep", to_asyncio, "×", at_most=0.01)]
     for side in ("run", "run with the page"):
         to_thread = ratios(tail[side], tail["sleeping thread"])
-        met.append(row(f"99th percentile, {side} / sleeping thread", to_thread, "×", at_most=1.5))
+        met.append(row(f"99th percentile, {side} / sleeping thread", to_thread, "×", at_most=1))
     return met
 
 

@@ -1,4 +1,4 @@
-"""The cost of a simulated CSTR scan beside one step of the plant alone, and of many loops.
+"""The cost of a simulated CSTR scan beside one step of the plant alone, and of large rigs.
 
 Needs the extra `bench`. Exits with 1 if a target is missed.
 """
@@ -22,6 +22,12 @@ from reactorloop.runtime import Rig, RunFile, load_rig, simulate
 
 SCANS, PEER_STEPS = 21_600, 1_500
 LOOP_TURNS = 100_000  # scans times loops, so that both sizes run about as long
+# What is added to the plant, GSTC, limits and record; and how much faster than python-control.
+SCANS_OF = {
+    "with no monitor": ({"monitor": False}, 15),
+    "with the monitor": ({}, 10),
+    "with a guard too": ({"sensors.T.keep_below": 134.3, "sensors.T.keep_with": "temperature"}, 2),
+}
 
 
 def cstr(_time, x, u, _parameters):
@@ -88,14 +94,21 @@ def compare_with_peers(rounds: int, out: Path) -> bool:
         "python-control": partial(step_seconds, python_control_steps),
         "do-mpc's simulator": partial(step_seconds, do_mpc_steps),
     }
-    times = interleaved({"scan": partial(scan_seconds, rig, SCANS, out), **peers}, rounds)
-    row("a simulated CSTR scan: plant, GSTC, limits and record", micro(times["scan"]), "µs")
-    met = []
+    scans = {
+        name: partial(
+            scan_seconds, load_rig("cstr-gstc", {"setpoints.c_B": steps, **k}), SCANS, out
+        )
+        for name, (k, _) in SCANS_OF.items()
+    }
+    times, met = interleaved(scans | peers, rounds), []
     for name in peers:
         row(f"one plant step of {name}", micro(times[name]), "µs")
-        faster = ratios(times[name], times["scan"])
-        met.append(row("  the scan is faster", faster, "×", at_least=10))
-    return all(met)
+    for name, (_, target) in SCANS_OF.items():
+        row(f"a simulated CSTR scan, {name}", micro(times[name]), "µs")
+        faster = ratios(times["python-control"], times[name])
+        met.append(row("  faster than python-control", faster, "×", at_least=target))
+    faster = ratios(times["do-mpc's simulator"], times["with the monitor"])
+    return row("with the monitor, faster than do-mpc", faster, "×", at_least=10) and all(met)
 
 
 def rig_with(loops: int) -> Rig:
@@ -144,6 +157,30 @@ def compare_sizes(rounds: int, out: Path) -> bool:
     )
 
 
+def with_steps(count: int) -> dict:
+    step = {"set": {"T": 30}, "until": "T > 0", "lasts": 5}
+    steps = [{"name": f"Step {number}", **step} for number in range(count)]
+    return {"setpoints.T": False, "procedure": steps, "simulation.duration": 10 * count}
+
+
+def with_formulas(count: int) -> dict:
+    sensors = {f"sensors.f{n}": {"formula": f"{n} + max(T - heater, 0)"} for n in range(count)}
+    return sensors | {"simulation.duration": 1000}
+
+
+def compare_lengths(rounds: int, out: Path) -> bool:
+    """From loading the rig to the end of its run."""
+
+    def seconds(changes: dict) -> float:
+        return seconds_of(lambda: simulate(load_rig("heater-pi", changes), out=out, overwrite=True))
+
+    met = []
+    for name, rig in {"steps": with_steps, "formulas": with_formulas}.items():
+        times = interleaved({n: partial(seconds, rig(n)) for n in (100, 1000)}, rounds)
+        met.append(row(f"1,000 {name} over 100", ratios(times[1000], times[100]), "×", at_most=11))
+    return all(met)
+
+
 def micro(seconds: list[float]) -> list[float]:
     return [1e6 * each for each in seconds]
 
@@ -154,5 +191,5 @@ if __name__ == "__main__":
     rounds = parser.parse_args().rounds
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "run.sqlite")
-        met = [compare_with_peers(rounds, out), compare_sizes(rounds, out)]
+        met = [each(rounds, out) for each in (compare_with_peers, compare_sizes, compare_lengths)]
     sys.exit(not all(met))

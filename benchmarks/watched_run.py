@@ -64,11 +64,14 @@ def watch_page(host: str, token: str, seconds: float) -> None:
     connection.close()
 
 
-def reactorloop_run(rig: Path, url: str, seconds: float, page: bool = False) -> Trial:
+def reactorloop_run(
+    rig: Path | str, url: str | list[str], seconds: float, page: bool = False
+) -> Trial:
     terminal = Terminal()
     with scratch_folder() as folder:
         out = folder / "run.sqlite"
-        words = [*COMMAND, "run", rig, "--connect", url, "--auto", "--out", out]
+        words = [*COMMAND, "run", rig, "--auto", "--out", out]
+        words += [f"--connect={each}" for each in ([url] if isinstance(url, str) else url)]
         words += ["--duration", str(seconds + 60), *["--ui"] * page]
         environment = os.environ | {"TERM": "xterm"}
         with subprocess.Popen(
