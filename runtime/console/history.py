@@ -115,8 +115,8 @@ class _Record(RunFile):
         passes = [
             list(
                 self._query(
-                    f"SELECT {', '.join(figures[start : start + _LINES_A_PASS])} FROM samples "
-                    f"WHERE tick BETWEEN {first:d} AND {last:d} "
+                    f"SELECT {', '.join(figures[start : start + _LINES_A_PASS])} "
+                    f"FROM {self._samples} WHERE tick BETWEEN {first:d} AND {last:d} "
                     f"GROUP BY tick / {size:d} ORDER BY tick / {size:d}"
                 )
             )

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ...config.errors import InputError
 from ..rig.rig import Rig
 
 RUN_FORMAT = 1
+WIDE_FORMAT = 2  # the same, with columns that go on in further tables
 APPLICATION_ID = 0x524C4F50  # "RLOP", in the SQLite header
-_MOST_COLUMNS = 2000  # of a table, unless SQLite was built for more
+MOST_COLUMNS = 2000  # of a table or a query, unless SQLite was built for more
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def step_column(rig: Rig) -> list[str]:
 
 
 def columns_of(rig: Rig, truth: Sequence[str]) -> list[Column]:
-    """Return the columns in the order in which the recorder fills them. Raises InputError."""
+    """Return the columns in the order in which the recorder fills them."""
     sensors = {name: sensor.unit for name, sensor in rig.sensors.items()}
     actuators = {name: actuator.unit for name, actuator in rig.actuators.items()}
     state_units = {name: state.unit for name, state in rig.true_model.states.items()}
@@ -40,7 +40,7 @@ def columns_of(rig: Rig, truth: Sequence[str]) -> list[Column]:
             for index, (signal, unit) in enumerate(units.items())
         ]
 
-    columns = [
+    return [
         Column("scan.tick", "tick", exported=False),
         Column("time", "time", "s"),
         *each(sensors, "{}", "reading"),
@@ -65,21 +65,29 @@ def columns_of(rig: Rig, truth: Sequence[str]) -> list[Column]:
         Column("scan.devices", "devices", exported=False),
         *each({name: true_units.get(name, "") for name in truth}, "true.{}", "true"),
     ]
-    if len(columns) > _MOST_COLUMNS:
-        problem = f"the rig needs {len(columns)} columns, and a run file holds {_MOST_COLUMNS}"
-        raise InputError(problem, "Split it into rigs with fewer sensors and actuators.")
-    return columns
+
+
+def sample_tables(columns: int) -> dict[str, slice]:
+    """Return by table the columns that it holds beside the tick."""
+    return {
+        f"samples_{number}" if number > 1 else "samples": slice(first, first + MOST_COLUMNS - 1)
+        for number, first in enumerate(range(1, columns, MOST_COLUMNS - 1), 1)
+    }
 
 
 def schema(columns: Sequence[Column]) -> str:
     # With no declared type, SQLite keeps each float bit for bit. NaN becomes NULL.
-    samples = ", ".join(column.stored_as for column in columns[1:])
+    samples = [
+        f"CREATE TABLE {table} (tick INTEGER PRIMARY KEY, "
+        f"{', '.join(column.stored_as for column in columns[part])});"
+        for table, part in sample_tables(len(columns)).items()
+    ]
     return f"""
         PRAGMA application_id = {APPLICATION_ID};
-        PRAGMA user_version = {RUN_FORMAT};
+        PRAGMA user_version = {WIDE_FORMAT if samples[1:] else RUN_FORMAT};
         CREATE TABLE about (key TEXT PRIMARY KEY, json TEXT);
         CREATE TABLE columns (name TEXT, stored_as TEXT, unit TEXT, exported INTEGER);
-        CREATE TABLE samples (tick INTEGER PRIMARY KEY, {samples});
+        {"".join(samples)}
         CREATE TABLE commands (tick INTEGER, kind TEXT, target TEXT, value);
         CREATE TABLE events (time REAL, kind TEXT, source TEXT, message TEXT);
     """

@@ -19,7 +19,7 @@ from ...config.errors import InputError
 from ..rig.rig import Rig
 from ..signals import Command, Delivery, Event, Readings, Sample
 from .device_news import packed
-from .layout import columns_of, schema
+from .layout import columns_of, sample_tables, schema
 
 _FLUSH_EVERY = 0.5  # seconds; about as much is lost if the process is killed
 _BATCH_VALUES = 16_000  # few enough to be still in the processor's cache when they are stored
@@ -81,7 +81,7 @@ class Recorder:
             **about,
         )
         columns = columns_of(rig, truth)
-        self._batch = _BATCH_VALUES // len(columns)
+        self._batch, self._tables = _BATCH_VALUES // len(columns), sample_tables(len(columns))
         self._unwritten["columns"] = [astuple(column) for column in columns]
         try:
             self._database = sqlite3.connect(path, check_same_thread=False)
@@ -215,6 +215,10 @@ class Recorder:
             for table in ("samples", "commands", "events", "about"):
                 queue = getattr(self, f"_{table}")
                 self._unwritten[table] = [queue.popleft() for _ in range(len(queue))]
+            if len(self._tables) > 1:
+                whole = self._unwritten["samples"]
+                for table, part in self._tables.items():
+                    self._unwritten[table] = [(row[0], *row[part]) for row in whole]
         with self._database:
             for table, rows in self._unwritten.items():
                 if rows:

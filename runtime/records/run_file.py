@@ -18,7 +18,7 @@ from ...config.schema.rig import RigSettings
 from ..host.folders import sqlite_uri
 from ..signals import GOOD, Command, Event, scan_time
 from .damage import missing_bytes
-from .layout import RUN_FORMAT, Column
+from .layout import MOST_COLUMNS, RUN_FORMAT, WIDE_FORMAT, Column, sample_tables
 from .location import is_run_file
 
 _SENSORS_A_PASS = 400  # over the samples; each takes four of a query's 2000 columns
@@ -54,8 +54,8 @@ class RunFile:
 
     def _read_head(self) -> None:
         [(number,)] = self._query("PRAGMA user_version")
-        if number != RUN_FORMAT:
-            problem = f"has format {number}, and this version reads format {RUN_FORMAT}"
+        if number not in (RUN_FORMAT, WIDE_FORMAT):
+            problem = f"has format {number}, and this version reads up to format {WIDE_FORMAT}"
             raise self._error(problem, "Upgrade reactorloop.")
         [sizes] = self._query("SELECT * FROM pragma_page_size, pragma_page_count")
         if missing := missing_bytes(self.path, *sizes):
@@ -73,6 +73,8 @@ class RunFile:
             raise self._damaged(error) from None
         if not all(re.fullmatch(r"[a-z_0-9]+", str(c.stored_as)) for c in self.columns.values()):
             raise self._damaged("a column's name is not valid")
+        further = list(sample_tables(len(self.columns)))[1:]
+        self._samples = "samples" + "".join(f" JOIN {table} USING (tick)" for table in further)
 
     def __enter__(self) -> Self:
         return self
@@ -124,7 +126,12 @@ class RunFile:
 
     def rows(self, names: Sequence[str]) -> Iterator[tuple[Any, ...]]:
         """Yield these columns, a scan at a time, with None for a value that is missing."""
-        return self._query(f"SELECT {', '.join(map(self._stored, names))} FROM samples")
+        stored = list(map(self._stored, names))
+        parts = [
+            self._query(f"SELECT {', '.join(some)} FROM {self._samples} ORDER BY tick")
+            for some in (stored[n : n + MOST_COLUMNS] for n in range(0, len(stored), MOST_COLUMNS))
+        ]
+        return (sum(row, ()) for row in zip(*parts, strict=False)) if parts[1:] else parts[0]
 
     def events(self) -> Iterator[Event]:
         return (Event(*row) for row in self._query("SELECT * FROM events ORDER BY time, rowid"))
@@ -164,7 +171,8 @@ class RunFile:
             )
             # The LIMIT keeps SQLite from working out an error again for each use of it.
             [found] = self._query(
-                f"SELECT {sums} FROM (SELECT 1 + missed AS w, {errors} FROM samples LIMIT -1)"
+                f"SELECT {sums} FROM "
+                f"(SELECT 1 + missed AS w, {errors} FROM {self._samples} LIMIT -1)"
             )
             for n, name in enumerate(some):
                 if found[4 * n]:
@@ -174,10 +182,11 @@ class RunFile:
     def travel(self, since: float = 0.0) -> dict[str, float]:
         """Return, by actuator, the ranges that it has moved in a minute, from `since` seconds."""
         ranges = {name: a.range[1] - a.range[0] for name, a in self.settings.actuators.items()}
-        columns = map(self._stored, ["time", *ranges])
+        columns = list(map(self._stored, ["time", *ranges]))
+        moves = f"(SELECT tick, missed, {', '.join(columns)} FROM {self._samples})"
         sums = ", ".join(f"total(abs(new.{column} - old.{column}))" for column in columns)
         [(seconds, *distances)] = self._query(
-            f"SELECT {sums} FROM samples AS new JOIN samples AS old "
+            f"SELECT {sums} FROM {moves} AS new JOIN {moves} AS old "
             f"ON old.tick = new.tick - 1 - new.missed WHERE old.time >= {float(since)}"
         )
         return {
