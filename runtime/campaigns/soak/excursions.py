@@ -77,7 +77,7 @@ class ExcursionLog:
         self._positions.append(plant.actuators)
         for gauge in self._gauges.values() if truth else ():
             if not gauge.inside[0] <= (value := gauge.true_value(truth)) <= gauge.inside[1]:
-                self._note(gauge, value, sample.time)
+                self._note(gauge, value, sample)
 
     def excursions(self, seed: int, start: float, length: float) -> list[Excursion]:
         """Return the worst for each sensor and fault. The run began `start` into its case."""
@@ -131,15 +131,18 @@ class ExcursionLog:
     def _harm(self, suspect: _Suspect, time: float) -> float:
         return suspect.harm * math.exp((suspect.harmed_at - time) / (_MEMORY * self._episode))
 
-    def _note(self, gauge: _Gauge, value: float, time: float) -> None:
+    def _note(self, gauge: _Gauge, value: float, sample: Sample) -> None:
         if not math.isfinite(value):
             return
-        sensor = self._rig.sensors[gauge.name]
+        sensor, time = self._rig.sensors[gauge.name], sample.time
         low, high = self._reached.get(gauge.name, (value, value))
         low, high = self._reached[gauge.name] = [min(low, value), max(high, value)]
         if size := 0.0 if sensor.armed_if else beyond(sensor, value):
             if not gauge.passing:
                 harmful = [s for s in self._suspects if self._harm(s, time) > _LEAST_HARM]
+                setpoint = sample.setpoints[list(self._rig.sensors).index(gauge.name)]
+                if math.isfinite(setpoint) and beyond(sensor, setpoint):
+                    harmful = []  # the operator has sent it there
                 gauge.blamed = max(harmful, key=lambda s: self._harm(s, time), default=None)
             key = gauge.blamed or time // self._episode
             if key not in gauge.peaks or size > gauge.peaks[key][0]:

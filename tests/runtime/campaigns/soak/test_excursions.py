@@ -66,6 +66,12 @@ async def test_no_fault_is_blamed_for_the_operator():
     assert found.size > 1 and (found.fault, found.avoidable) == ("", False)
 
 
+async def test_nor_for_a_setpoint_beyond_the_limit():
+    earlier = fault(400, "sensor-drift", "T", rate=0.1, lasts=80)
+    [found] = await excursions([earlier], [(500, Command("setpoint", "T", 80))])
+    assert found.size > 1 and (found.fault, found.avoidable) == ("", False)
+
+
 def test_the_summary_and_the_report_give_them_by_sensor():
     changes = [word for key, value in RIG.items() for word in ("--set", f"{key}={value}")]
     changes += ["--set", "sensors.spare={ signal = 'y' }", "--duration", "3 h", "--json"]
