@@ -14,6 +14,7 @@ _DEVIATIONS, _MEAN_DEVIATIONS, _MEAN_CHECKS = 12, 7, 6
 _MODEL_ERROR = 0.05  # of a predicted move, since no model is exact
 _MOST_PATIENCE = 10.0  # seconds
 _CLEARS_AFTER = 30.0  # seconds under half the limit
+_OFTEN = 0.3  # of the time; spikes that come this often mislead a loop as a lasting error does
 
 
 class Evidence:
@@ -29,6 +30,7 @@ class Evidence:
         patience = min(plan.hold_for, _MOST_PATIENCE) if self.sensed.judged else 0.0
         self._patience = max(patience, 2 * plan.period) - plan.period / 2
         self._fading = 1 / memory(plan.period)
+        self._period, self._spike_memory = plan.period, max(120.0, 20 * plan.period)
         self._stride = structure.stride * plan.period
         self._lag = max(3 * plan.period, self._stride / 2)  # that a probe or a link may add
         self.noise, self._resolution = Noise(self.sensed.noise), Resolution(self._reach)
@@ -46,6 +48,7 @@ class Evidence:
         """Drop the evidence, and find the reading anew."""
         self.side = 0  # 1 while the reading is too high, and -1 while it is too low
         self._high = self._low = self._mean = self._quiet = 0.0
+        self._spiking = 0.0  # a fading share of the time
         self.interrupt()
 
     def interrupt(self) -> None:
@@ -98,7 +101,11 @@ class Evidence:
             outside = max(over, under) > limit / 2
             jumps = outside or abs(miss - usual) > limit / 2
             if jumps and seconds - self._doubted.setdefault(outside, seconds) < self._patience:
+                if outside:
+                    self._count_spike(over, under)
                 return False
+            if self._spiking:
+                self._spiking *= math.exp(-seconds / self._spike_memory)
             self.limit, self.mean_limit = limit, max(_MEAN_DEVIATIONS * deviation, least) + rest
             self.kept, self.allowance, self.error = kept, allowance, deviation + step / 2
             self._high = max(kept * self._high + over, 0.0)
@@ -113,6 +120,11 @@ class Evidence:
         self.noise.add(miss, kept)
         return True
 
+    def _count_spike(self, over: float, under: float) -> None:
+        self._spiking += self._period / self._spike_memory
+        if self._spiking > _OFTEN and self.sensed.judged and not self.side:
+            self.side, self.excess = (1 if over > under else -1), max(over, under)
+
     def _judge(self, largest: float, seconds: float) -> None:
         limit = self.mean_limit
         if self.sensed.judged and not self.side:
@@ -121,6 +133,7 @@ class Evidence:
         # No more is kept than was needed, so that the finding ends soon after its fault.
         self._high, self._low = min(self._high, limit), min(self._low, limit)
         self._mean = min(self._mean, limit)
-        self._quiet = self._quiet + seconds if self._mean < limit / 2 else 0.0
+        calm = self._mean < limit / 2 and self._spiking < _OFTEN / 2
+        self._quiet = self._quiet + seconds if calm else 0.0
         if self._quiet >= _CLEARS_AFTER:
             self.side, self._quiet = 0, 0.0

@@ -63,6 +63,8 @@ class Stillness:
         self._rest: list[tuple[float, float]] | None = None  # where the outputs left it standing
         self._doubted_since = math.inf
         self._lively = self._frozen = False
+        self._run = 0  # of scans in which it has changed without a break
+        self._has_noise = False  # which a fast move hides
 
     def is_frozen(self, time: float, value: float) -> bool:
         board = self._board
@@ -70,6 +72,9 @@ class Stillness:
             if (step := abs(value - self._value)) < self._step:
                 self._step = step
             self._changes.append((time, value, board.actuators.written, board.setpoints.values))
+            self._run = self._run + 1 if self._rest is None else 1
+            if not (self._has_noise or self._run % _CHANGES):
+                self._has_noise = self._was_noisy()
             self._value, self._rest, self._frozen = value, None, False
             return False
         if not self._frozen:
@@ -80,7 +85,8 @@ class Stillness:
         board, (changed_at, _, *before) = self._board, self._changes[-1]
         outputs = self._outputs(board.actuators.written, board.setpoints.values)
         if self._rest is None:
-            self._lively = self._was_noisy() or self._was_in_full_swing()
+            stops_dead = self._has_noise and self._run >= _CHANGES
+            self._lively = stops_dead or self._was_noisy() or self._was_in_full_swing()
             self._doubted_since = changed_at if self._lively else math.inf
         if self._rest is None or time <= changed_at + self._answer_time + SAME_INSTANT:
             # A loop's answer to the last change is part of that change.

@@ -90,3 +90,13 @@ def test_a_spike_does_not_make_a_reading_at_rest_look_frozen():
     events = [{"at": 0, "fault": "sensor-coarse", "signal": "T", "size": 0.25}]
     events += [{"at": 1500, "fault": "sensor-spike", "signal": "T", "size": 4}]
     assert not coarse({"simulation.events": events}).summary.trips
+
+
+@pytest.mark.parametrize("after", [10, 16, 24])
+def test_a_noisy_reading_that_freezes_while_a_trip_cools_it_is_frozen(after):
+    events = [
+        {"at": 600, "command": "safe"},
+        {"at": 600 + after, "fault": "sensor-frozen", "signal": "T_j"},
+    ]
+    run = simulated("pmma-cascade", {"simulation.events": events}, duration=900)
+    assert run["T_j.quality"][-1] == "frozen"

@@ -91,11 +91,21 @@ class ControlChecker:
             self._check_demand(name, thirds, steady)
         if watch.kind == "recovery":
             self._checks["recovery"] += 1
-            for (name, band), error in zip(self._bands.items(), errors.mean(axis=0), strict=True):
-                if not error <= band:
-                    calm = describe(watch.end - watch.calm_from)
-                    off = f"{name} is {error:.3g} off its setpoint, and {band:.3g} is allowed"
-                    raise Violation("recovery", f"after over {calm} with no fault or trip, {off}")
+            for (name, band), thirds in zip(self._bands.items(), errors.T, strict=True):
+                self._check_error(name, band, thirds, watch)
+
+    def _check_error(
+        self, name: str, band: float, thirds: NDArray[np.float64], watch: Watch
+    ) -> None:
+        if (error := thirds.mean()) <= band:
+            return
+        # A loop that is slow by design may still be shedding what a false reading taught it.
+        calm, pace = watch.end - watch.calm_from, -np.diff(thirds).max()
+        if error < 2 * band and error - 3 * pace * calm / (watch.end - watch.start) <= band:
+            self._checks["excused"] += 1
+            return
+        off = f"{name} is {error:.3g} off its setpoint, and {band:.3g} is allowed"
+        raise Violation("recovery", f"after over {describe(calm)} with no fault or trip, {off}")
 
     def _check_demand(self, name: str, thirds: NDArray[np.float64], steady: bool) -> None:
         low, high = self._rig.actuators[name].range

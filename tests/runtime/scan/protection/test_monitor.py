@@ -105,6 +105,16 @@ def test_untidy_but_healthy_signals_raise_nothing(trouble):
     assert not found(simulated("cstr-pi", corner | events(trouble), duration=1000))
 
 
+@pytest.mark.parametrize("size", [-38, 38])
+def test_spikes_in_every_other_scan_are_a_fault_and_one_in_ten_is_not(size):
+    spike = {"at": 600, "fault": "sensor-spike", "signal": "T", "size": size}
+    wide = TRIPS | {"sensors.T.trip_above": 150, "sensors.T.alarm_above": False}
+    often = simulated("pmma-cascade", wide | events(spike | {"every": 4}), duration=1500)
+    assert found(often)[0].time < 750 and often["true.T"].max() < 70
+    assert ("higher" if size > 0 else "lower") in found(often)[0].message.split(";")[0]
+    assert not found(simulated("pmma-cascade", wide | events(spike | {"every": 20}), duration=1500))
+
+
 def test_a_flicker_in_step_with_the_checks_hides_no_fault():
     flicker = {"at": 0, "fault": "sensor-bad", "signal": "T", "every": 5, "lasts": 1}
     assert found(simulated("cstr-pi", events(flicker, detached(400)), duration=430))
