@@ -80,6 +80,7 @@ class OutputChecker:
         self._devices = [_Device(device, number) for number, device in enumerate(plant.devices)]
         self._handshakes = handshake_checkers(plant, checks)
         self._after_a_failure = True  # of the device that is being judged
+        self._starved: list[GuardedDevice] = []  # of their heartbeat, in this scan
         self._before: Sample | None = None
         self._why_safe: tuple[str, str] | None = None  # the invariant, and the cause
 
@@ -103,6 +104,8 @@ class OutputChecker:
         for device in self._devices:
             if self._has_failed(device, readings, time, entering):
                 failed.append(device.name)
+        while self._starved:  # only now, since all the devices' writes left together
+            self._check_watchdog(self._starved.pop(), time)
         for handshake in self._handshakes:
             handshake.scan(readings, sample, trip)
         self._before = sample
@@ -134,7 +137,7 @@ class OutputChecker:
         # The write of a stalled scan arrives too late to be safe, so the PLC must ignore it.
         gap = (own.beat_at if beaten else plant.time) - device.beat_at
         if gap > self._watchdog + 1e-6 and own.actuators:
-            self._check_watchdog(own, time)
+            self._starved.append(own)
         device.beat_at, device.failed, device.followed = own.beat_at, not beaten, follows
         return not beaten and bool(state.failure or plant.faults.link)
 
@@ -189,7 +192,12 @@ class OutputChecker:
         if output.rate < math.inf and not (forced or output.switched):
             self._checks["rate"] += 1
             seconds = time - output.time
-            too_fast = abs(value - output.last) > output.rate * seconds + step
+            move = abs(value - output.last)
+            if self._after_a_failure and not output.holds:  # the PLC may have restarted
+                safe = output.settings.safe_from(value)
+                if abs(readback - safe) <= output.follow_within:
+                    move = min(move, abs(value - safe))
+            too_fast = move > output.rate * seconds + step
             if too_fast and not self._may_jump_to_safe(output, value, readback):
                 moved = f"{name} went from {output.last:g} to {value:g} in {seconds:g} s"
                 raise Violation("rate", f"{moved}, faster than {output.rate:g} a second")
