@@ -1,4 +1,4 @@
-"""Says which faults a rig's monitor can see, from a rehearsal on the nominal plant."""
+"""Says which faults a rig's monitor can see, from a rehearsal on a plant within the tolerances."""
 
 import math
 from dataclasses import replace
@@ -16,11 +16,11 @@ _USUAL_SCANS = 1800  # of a rig that gives no duration
 _WORTH_TELLING = 0.02  # of the run
 
 
-def judge_monitor(found: WholeRig, rig: Rig) -> None:
-    """Add what the monitor sees to `found`. `rig` holds its design."""
+def judge_monitor(found: WholeRig, rig: Rig, trial: Trial | None) -> None:
+    """Add what the monitor sees to `found`. `rig` holds its design; a `trial` saves making one."""
     if rig.monitor is None:
         return
-    if (seen := _rehearsed(rig)) is None:
+    if (seen := _rehearsed(rig, trial)) is None:
         found.not_checked.append("what the monitor can see, since the recipe cannot be simulated")
         return
     for name, jump in seen.jumps.items():
@@ -48,12 +48,12 @@ def judge_monitor(found: WholeRig, rig: Rig) -> None:
         )
 
 
-def _rehearsed(rig: Rig) -> Sensitivity | None:
+def _rehearsed(rig: Rig, trial: Trial | None) -> Sensitivity | None:
     plan, simulation = rig.monitor, rig.settings.simulation
     assert plan
     seconds = min(simulation.duration or _USUAL_SCANS * rig.period, _MOST_SCANS * rig.period)
     try:
-        trial = Trial.of(bare(rig), {}, seconds)
+        trial = trial or Trial.of(bare(rig), {}, seconds)
     except InputError:
         return None
     noises = [

@@ -29,12 +29,13 @@ _SETTLING = 12  # of the plant's slowest time constants, after the recipe's last
 
 def check_whole_rig(rig: Rig) -> WholeRig:
     """`rig` holds its design."""
-    found = _check_loops(rig)
-    judge_monitor(found, rig)
+    trials: list[Trial] = []
+    found = _check_loops(rig, trials)
+    judge_monitor(found, rig, trials[-1] if trials and found.stable else None)
     return found
 
 
-def _check_loops(rig: Rig) -> WholeRig:
+def _check_loops(rig: Rig, trials: list[Trial]) -> WholeRig:
     loops = loop_contexts(rig, rig.design.get("loops", {}))
     found = WholeRig(not_checked=list(omissions(rig, loops)))
     if not loops:
@@ -53,7 +54,7 @@ def _check_loops(rig: Rig) -> WholeRig:
     failure = _runaway(operation) or (_linear_failure(found, operation) if is_linear else "")
     is_whole = len(loops) == len(rig.loops)
     if is_whole and not failure and not (is_linear and operation.plant.is_linear):
-        failure = _trial_failure(found, rig, operation)
+        failure = _trial_failure(found, rig, operation, trials)
     if missed := [place for place in operation.out_of_reach if place not in operation.runaways]:
         found.warnings.append(
             f"The setpoint is out of reach for {some(missed)}. There an actuator stands at its "
@@ -100,8 +101,8 @@ def _linear_failure(found: WholeRig, operation: Operation) -> str:
     return ""
 
 
-def _trial_failure(found: WholeRig, rig: Rig, operation: Operation) -> str:
-    """Simulate the plants that are hardest to control, for as long as is cheap."""
+def _trial_failure(found: WholeRig, rig: Rig, operation: Operation, trials: list[Trial]) -> str:
+    """Simulate the plants that are hardest to control, for as long as is cheap. Keep the last."""
     recipe_ends, needed = _times(rig, operation)
     seconds, plants = min(needed, _MOST_SCANS * rig.period), _hardest_first(operation)
     scans, is_cut = seconds / rig.period, False
@@ -114,7 +115,7 @@ def _trial_failure(found: WholeRig, rig: Rig, operation: Operation) -> str:
         found.not_checked.append(f"the recipe in simulation: {error.problem}")
         return ""
     for parameters in chosen:
-        trial = Trial.of(rig, parameters, seconds)
+        trials[:] = [trial := Trial.of(rig, parameters, seconds)]
         is_cut |= seconds < recipe_ends and not trial.is_complete
         in_reach = all(place.parameters != parameters for place in operation.out_of_reach)
         may_rest = in_reach and not operation.duration and seconds > recipe_ends
