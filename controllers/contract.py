@@ -151,8 +151,10 @@ class ControllerSettings(Settings, ABC):
 
     uses_model: ClassVar[bool] = True  # beyond a design and estimates
     tunable: ClassVar[tuple[str, ...]] = ()  # the numbers that may change during a run
-    type: str
-    time_unit: Literal["ms", "s", "min", "h", "d"] = "s"
+    type: str = Field(description="A bundled law, or your own as file.py:Class.")
+    time_unit: Literal["ms", "s", "min", "h", "d"] = Field(
+        default="s", description="The unit of time in coefficients, rates and bare numbers."
+    )
 
     @property
     def unit_seconds(self) -> float:

@@ -19,9 +19,13 @@ _TEMPERATURE = re.compile(r"(?:°|º|deg\.? ?)?([CFK])", re.IGNORECASE)
 
 
 class ProfileFile(Settings):
-    file: str
-    time: str | None = None
-    value: str | None = None
+    file: str = Field(description="A table of times and values, from this rig's folder.")
+    time: str | None = Field(
+        default=None, description="The column of times, if its name does not mark it."
+    )
+    value: str | None = Field(
+        default=None, description="The column of values, if its name does not mark it."
+    )
     sheet: str | None = Field(None, description="The sheet of a workbook that holds the profile.")
     period: PositiveDuration | None = Field(
         None, description="The time between rows, for a table that has no time column."

@@ -50,14 +50,18 @@ _ABOVE_ZERO = {"actuator-slow": "rate", "actuator-deadband": "size", "sensor-coa
 
 
 class SimulationEvent(Settings):
-    at: Duration
-    parameters: dict[str, Any] = Field(default_factory=dict)
-    fault: str | None = None
-    signal: str | None = None
-    lasts: PositiveDuration | None = None
-    size: Number | None = None
-    rate: Number | None = None
-    delay: PositiveDuration | None = None
+    at: Duration = Field(description="When it happens.")
+    parameters: dict[str, Any] = Field(
+        default_factory=dict, description="New values for the true plant."
+    )
+    fault: str | None = Field(default=None, description="The kind of fault.")
+    signal: str | None = Field(default=None, description="The sensor or actuator that it strikes.")
+    lasts: PositiveDuration | None = Field(
+        default=None, description="Without it, a fault stays, or if it is brief lasts one scan."
+    )
+    size: Number | None = Field(default=None, description="In the signal's unit.")
+    rate: Number | None = Field(default=None, description="In that unit per second.")
+    delay: PositiveDuration | None = Field(default=None, description="How late replies are.")
     device: str | None = Field(
         default=None, description="The one of [devices] that a link fault strikes; by default all."
     )

@@ -5,6 +5,8 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from typing import ClassVar, Protocol
 
+from pydantic import Field
+
 from ..errors import InputError
 from ..settings import Duration, Number, PositiveDuration, Settings
 from .recipes import Recipe, RecipeSettings, exponential
@@ -66,9 +68,9 @@ class Exponential(Settings):
 
     waits: ClassVar = ()
 
-    start: Number
-    end: Number
-    time_constant: PositiveDuration
+    start: Number = Field(description="The first value.")
+    end: Number = Field(description="The value that it nears.")
+    time_constant: PositiveDuration = Field(description="How slowly it nears that.")
 
     @property
     def duration(self) -> float:

@@ -18,12 +18,16 @@ _KINDS = {
 
 
 class Step(Settings):
-    ramp: Number | None = None  # the value to go to in a straight line
-    hold: Duration | None = None
-    approach: Number | None = None  # the value to go towards as a first-order lag
-    over: Duration | None = None
-    within: Positive | None = None  # a hold's time starts once the reading is this close
-    time_constant: PositiveDuration | None = None
+    ramp: Number | None = Field(default=None, description="The value to go to in a straight line.")
+    hold: Duration | None = Field(default=None, description="How long to stay.")
+    approach: Number | None = Field(
+        default=None, description="The value to near as a first-order lag."
+    )
+    over: Duration | None = Field(default=None, description="How long a ramp or an approach takes.")
+    within: Positive | None = Field(
+        default=None, description="A hold's time starts once the reading is this close."
+    )
+    time_constant: PositiveDuration | None = Field(default=None, description="That of an approach.")
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
@@ -40,8 +44,10 @@ class Step(Settings):
 
 
 class RecipeSettings(Settings):
-    start: Number
-    steps: Annotated[list[Step], Field(min_length=1)]
+    start: Number = Field(description="The first value.")
+    steps: Annotated[list[Step], Field(min_length=1)] = Field(
+        description="Ramps, holds and approaches, in order."
+    )
 
 
 Piece = Callable[[float], tuple[float, float]]  # value and slope, from the time within a step

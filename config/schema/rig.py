@@ -20,18 +20,27 @@ _SETPOINT = ".setpoint"
 
 
 class PlantSettings(Settings):
-    model: str
-    parameters: dict[str, Any] = Field(default_factory=dict)
-    uncertainty: dict[str, Any] = Field(default_factory=dict)
+    model: str = Field(description="A bundled plant, or your own as file.py:Class.")
+    parameters: dict[str, Any] = Field(
+        default_factory=dict,
+        description="Where it differs from the model's defaults. `reactorloop list` names them.",
+    )
+    uncertainty: dict[str, Any] = Field(
+        default_factory=dict,
+        description='Tolerances: "10 %" is ± relative, and a number or a time ± absolute.',
+    )
 
 
 class LoopSettings(Settings):
-    period: PositiveDuration
-    measures: NameList
-    drives: NameList
-    controller: dict[str, Any]
-    input: str | None = None  # one of the model's combined inputs
-    split: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
+    period: PositiveDuration = Field(description="A whole multiple of the scan period.")
+    measures: NameList = Field(description="Its sensors. Each needs a setpoint.")
+    drives: NameList = Field(description='Its actuators, or "SENSOR.setpoint" for a cascade.')
+    controller: dict[str, Any] = Field(description="A table with a `type`.")
+    input: str | None = Field(default=None, description="One of the model's combined inputs.")
+    split: dict[str, tuple[Number, Number]] = Field(
+        default_factory=dict,
+        description="By actuator, the demands at the low and the high end of its range.",
+    )
     feedforward: Formula | dict[str, Formula] | None = Field(
         default=None, description="A formula that is added to the demand, or one for each actuator."
     )
@@ -74,27 +83,57 @@ def inner_sensor(loop: LoopSettings) -> str | None:
 
 
 class EstimatorSettings(Settings):
-    type: Literal["model", "ekf"] = "model"
-    initial: dict[str, Number] = Field(default_factory=dict)
-    # Standard deviations, for the filter. A parameter named in the first two is estimated too.
-    initial_deviation: dict[str, Positive] = Field(default_factory=dict)
-    process_noise: dict[str, Positive] = Field(default_factory=dict)  # gained in one second
-    measurement_noise: dict[str, Positive] = Field(default_factory=dict)
+    type: Literal["model", "ekf"] = Field(
+        default="model",
+        description='"model" takes measured states from their sensors; "ekf" corrects all.',
+    )
+    initial: dict[str, Number] = Field(
+        default_factory=dict,
+        description="States and estimated parameters, where they differ from the model's start.",
+    )
+    initial_deviation: dict[str, Positive] = Field(
+        default_factory=dict, description="For the filter: how far each may be off."
+    )
+    process_noise: dict[str, Positive] = Field(
+        default_factory=dict,
+        description="For the filter: by state or parameter, the deviation gained in a second.",
+    )
+    measurement_noise: dict[str, Positive] = Field(
+        default_factory=dict,
+        description="For the filter: by sensor, the standard deviation; by default each `noise`.",
+    )
 
 
 class ScanSettings(Settings):
-    period: PositiveDuration | None = None
-    # Asked of the system for the scan's thread, in real time only.
-    priority: Annotated[int, Field(strict=True, ge=1, le=99)] | None = None
-    cpu: Annotated[int, Field(strict=True, ge=0, le=4095)] | None = None
-    lock_memory: Annotated[bool, Field(strict=True)] = False
+    period: PositiveDuration | None = Field(
+        default=None, description="The time between scans; by default the fastest loop's."
+    )
+    priority: Annotated[int, Field(strict=True, ge=1, le=99)] | None = Field(
+        default=None, description="Real-time priority for the scan, from 1 to 99."
+    )
+    cpu: Annotated[int, Field(strict=True, ge=0, le=4095)] | None = Field(
+        default=None, description="The core that the scan stays on, counted from 0."
+    )
+    lock_memory: Annotated[bool, Field(strict=True)] = Field(
+        default=False, description="Keeps the process out of swap."
+    )
 
 
 class SafetySettings(Settings):
-    hold_for: Duration = 5.0
-    watchdog: PositiveDuration | None = None
-    alarm_command: list[str] = Field(default_factory=list)  # a program and its arguments
-    alarm_command_timeout: PositiveDuration = 30.0
+    hold_for: Duration = Field(
+        default=5.0,
+        description="Outputs hold through a bad reading or a lost link this long; then a trip.",
+    )
+    watchdog: PositiveDuration | None = Field(
+        default=None,
+        description="The PLC's timeout; by default twice `hold_for`, and at least three scans.",
+    )
+    alarm_command: list[str] = Field(
+        default_factory=list, description="A program and its arguments, which tell someone."
+    )
+    alarm_command_timeout: PositiveDuration = Field(
+        default=30.0, description="How long that may take."
+    )
 
 
 class SimulationSettings(Settings):
@@ -102,32 +141,63 @@ class SimulationSettings(Settings):
         default=None,
         description="A true plant with other equations, whose signals have the same names.",
     )
-    duration: PositiveDuration | None = None
-    parameters: dict[str, Any] = Field(default_factory=dict)
-    initial: dict[str, Number] = Field(default_factory=dict)
-    noise: dict[str, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)
-    # By state: the standard deviation gained in one second.
-    process_noise: dict[str, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)
-    events: list[SimulationEvent] = Field(default_factory=list)
+    duration: PositiveDuration | None = Field(
+        default=None, description="`--duration` overrides it."
+    )
+    parameters: dict[str, Any] = Field(
+        default_factory=dict, description="Where the true plant differs from the model."
+    )
+    initial: dict[str, Number] = Field(
+        default_factory=dict,
+        description="States and actuators, where they differ from the plant's own start.",
+    )
+    noise: dict[str, Annotated[Number, Field(ge=0)]] = Field(
+        default_factory=dict, description="By sensor, the standard deviation."
+    )
+    process_noise: dict[str, Annotated[Number, Field(ge=0)]] = Field(
+        default_factory=dict, description="By state, the standard deviation gained in one second."
+    )
+    events: list[SimulationEvent] = Field(
+        default_factory=list, description="Changes of the plant, faults and commands."
+    )
 
 
 class RigSettings(Settings):
     keys_read_elsewhere = ("extends",)
 
-    format: Literal[1] = 1
-    plant: PlantSettings | None = None
-    sensors: dict[str, SensorSettings]
-    actuators: dict[str, ActuatorSettings] = Field(default_factory=dict)
-    loops: dict[str, LoopSettings] = Field(default_factory=dict)
-    setpoints: dict[str, Any] = Field(default_factory=dict)
-    procedure: list[StepSettings] = Field(default_factory=list)
-    estimator: EstimatorSettings | None = None
-    monitor: MonitorSettings | None = None
-    scan: ScanSettings = Field(default_factory=ScanSettings)
-    safety: SafetySettings = Field(default_factory=SafetySettings)
-    simulation: SimulationSettings = Field(default_factory=SimulationSettings)
-    modbus: ModbusSettings = Field(default_factory=ModbusSettings)
-    opcua: OpcuaSettings = Field(default_factory=OpcuaSettings)
+    format: Literal[1] = Field(default=1, description="Of the file.")
+    plant: PlantSettings | None = Field(
+        default=None, description="The model that designs and controllers believe."
+    )
+    sensors: dict[str, SensorSettings] = Field(description="What is measured or computed.")
+    actuators: dict[str, ActuatorSettings] = Field(
+        default_factory=dict, description="What is moved."
+    )
+    loops: dict[str, LoopSettings] = Field(
+        default_factory=dict, description="They run in this order."
+    )
+    setpoints: dict[str, Any] = Field(
+        default_factory=dict, description="By sensor, a number or a profile."
+    )
+    procedure: list[StepSettings] = Field(default_factory=list, description="The steps of the day.")
+    estimator: EstimatorSettings | None = Field(
+        default=None, description="Finds what no sensor measures."
+    )
+    monitor: MonitorSettings | None = Field(
+        default=None, description="Notices readings that the model cannot explain."
+    )
+    scan: ScanSettings = Field(default_factory=ScanSettings, description="The timing.")
+    safety: SafetySettings = Field(
+        default_factory=SafetySettings, description="What happens on a failure."
+    )
+    simulation: SimulationSettings = Field(
+        default_factory=SimulationSettings, description="The true plant, which no controller sees."
+    )
+    modbus: ModbusSettings = Field(
+        default_factory=ModbusSettings,
+        description="The keys of a sole Modbus device, whose URL is `--connect`.",
+    )
+    opcua: OpcuaSettings = Field(default_factory=OpcuaSettings, description="The same for OPC UA.")
     devices: dict[str, AnyDevice] = Field(
         default_factory=dict, description="Each PLC or instrument, with its URL and its tags."
     )

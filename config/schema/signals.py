@@ -11,31 +11,63 @@ from .step_tests import StepTestSettings
 
 
 class SensorSettings(Settings):
-    signal: str
+    signal: str = Field(description="The plant's output; by default the sensor's name.")
     formula: Formula | None = Field(
         default=None, description="Computes the value from other signals. It then has no tag."
     )
-    unit: str = ""
-    valid: Interval = (-math.inf, math.inf)
+    unit: str = Field(default="", description="A label.")
+    valid: Interval = Field(
+        default=(-math.inf, math.inf), description="[lowest, highest]. A reading outside is bad."
+    )
     on_bad: Literal["trip", "alarm"] = Field(
         default="trip", description='"alarm" lets a run go on without a sensor that is only logged.'
     )
-    trip_above: Number = math.inf
-    trip_below: Number = -math.inf
-    trip_runaway: Positive = math.inf  # the most rise while the loop's actuators are at their ends
-    alarm_above: Number = math.inf
-    alarm_below: Number = -math.inf
-    alarm_deadband: Annotated[Number, Field(ge=0)] = 0.0  # how far inside a limit an alarm clears
-    alarm_clears_after: Duration = 30.0  # and how long the reading must stay there
-    alarm_deviation: Positive = math.inf  # from the setpoint, in auto
-    trip_deviation: Positive = math.inf
-    deviation_time: PositiveDuration = math.inf  # how long either may last without headway
-    keep_above: Number = -math.inf
-    keep_below: Number = math.inf
-    keep_with: str | None = None  # the loop that keeps those bounds
-    keep_time: PositiveDuration | None = None  # how gently they are approached
-    frozen_after: PositiveDuration = math.inf
-    setpoint_range: Interval = (-math.inf, math.inf)
+    trip_above: Number = Field(
+        default=math.inf, description="A good reading above it trips the plant."
+    )
+    trip_below: Number = Field(default=-math.inf, description="So does one below it.")
+    trip_runaway: Positive = Field(
+        default=math.inf,
+        description="Trips on this much rise above the setpoint against actuators at their limits.",
+    )
+    alarm_above: Number = Field(
+        default=math.inf, description="A good reading above it raises an alarm."
+    )
+    alarm_below: Number = Field(default=-math.inf, description="So does one below it.")
+    alarm_deadband: Annotated[Number, Field(ge=0)] = Field(
+        default=0.0,
+        description="How far inside its limit an alarm clears. Give the noise's peak-to-peak size.",
+    )
+    alarm_clears_after: Duration = Field(
+        default=30.0, description="How long the reading must stay there."
+    )
+    alarm_deviation: Positive = Field(
+        default=math.inf,
+        description="Alarms if the reading stays this far from its setpoint, in auto.",
+    )
+    trip_deviation: Positive = Field(default=math.inf, description="Trips likewise.")
+    deviation_time: PositiveDuration = Field(
+        default=math.inf, description="How long either may last without headway."
+    )
+    keep_above: Number = Field(
+        default=-math.inf, description="The guard keeps the value above this."
+    )
+    keep_below: Number = Field(default=math.inf, description="The guard keeps it below this.")
+    keep_with: str | None = Field(
+        default=None,
+        description="The loop or actuator that gives way; by default the loop that moves it.",
+    )
+    keep_time: PositiveDuration | None = Field(
+        default=None, description="Slows the approach to those bounds."
+    )
+    frozen_after: PositiveDuration = Field(
+        default=math.inf,
+        description="A reading that stands still this long, though it should have moved, is bad.",
+    )
+    setpoint_range: Interval = Field(
+        default=(-math.inf, math.inf),
+        description="What the rig, an operator or an outer loop may ask for.",
+    )
     noise: Annotated[Number, Field(ge=0)] | None = Field(
         None, description="The standard deviation of the reading, for the monitor and the filter."
     )
@@ -67,10 +99,12 @@ class SensorSettings(Settings):
 
 
 class ActuatorSettings(Settings):
-    signal: str
-    unit: str = ""
-    range: Interval
-    rate: Positive = math.inf
+    signal: str = Field(description="The plant's input; by default the actuator's name.")
+    unit: str = Field(default="", description="A label. A pump's ends in /s, /min or /h.")
+    range: Interval = Field(description="[lowest, highest].")
+    rate: Positive = Field(
+        default=math.inf, description="The most change per second. A move to safe ignores it."
+    )
     safe: Number | Literal["hold"] = Field(
         description='Where a trip or a stop puts it. "hold" leaves it where it is.'
     )
@@ -90,9 +124,14 @@ class ActuatorSettings(Settings):
     guessed_safe: Number | None = Field(
         None, description="What `identify` guessed as safe; `run` refuses while `safe` equals it."
     )
-    test: StepTestSettings | None = None
-    follow_within: Positive | None = None  # of the read-back; by default 5 % of the range
-    follow_time: PositiveDuration = 30.0  # how long it may stay further off without an alarm
+    test: StepTestSettings | None = Field(default=None, description="A step test.")
+    follow_within: Positive | None = Field(
+        default=None, description="How far its read-back may be off; by default 5 % of the range."
+    )
+    follow_time: PositiveDuration = Field(
+        default=30.0,
+        description="How long it may stay further off. Exceed a slow valve's travel time.",
+    )
 
     @field_validator("safe", mode="before")
     @classmethod

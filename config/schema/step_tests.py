@@ -9,13 +9,20 @@ from ..settings import Duration, Number, PositiveDuration, Settings, refuse
 
 
 class StepTestSettings(Settings):
-    steps: list[tuple[Duration, Number]] = Field(default_factory=list)
-    levels: tuple[Number, Number] | None = (
-        None  # the sequence starts from the first, and ends there
+    steps: list[tuple[Duration, Number]] = Field(
+        default_factory=list, description="Pairs of a time and a value, which holds until the next."
     )
-    bit: PositiveDuration | None = None  # the shortest time at one level
-    bits: Annotated[int, Field(strict=True, ge=3, le=65_535)] = 31
-    at: Duration = 0.0
+    levels: tuple[Number, Number] | None = Field(
+        default=None,
+        description="The two values of a pseudo-random sequence. It starts and ends at the first.",
+    )
+    bit: PositiveDuration | None = Field(
+        default=None, description="Its shortest time at one level. About half the lag serves well."
+    )
+    bits: Annotated[int, Field(strict=True, ge=3, le=65_535)] = Field(
+        default=31, description="Its length. 2ⁿ − 1 gives a whole maximal-length sequence."
+    )
+    at: Duration = Field(default=0.0, description="When it begins.")
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:

@@ -1,6 +1,7 @@
 """A PI controller whose gains follow its own output (Klatt and Engell, eq. 13)."""
 
 import numpy as np
+from pydantic import Field
 
 from ...config.errors import InputError
 from ...config.settings import Coefficients
@@ -11,8 +12,12 @@ from ..contract import Controller, ControllerSettings, Known, LoopContext, Vecto
 class GainScheduledSettings(ControllerSettings):
     """PI with gains that are polynomials in the steady actuator value."""
 
-    gain: Coefficients  # K_P, in falling powers
-    reset_rate: Coefficients  # K_I / K_P, per time unit
+    gain: Coefficients = Field(
+        description="K_P, in falling powers of the actuator's steady value. It must keep its sign."
+    )
+    reset_rate: Coefficients = Field(
+        description="K_I/K_P per `time_unit`, likewise. It must not be negative."
+    )
 
     def build(self, loop: LoopContext) -> Controller:
         return GainScheduled(ScheduledPi(self, loop))

@@ -35,18 +35,37 @@ _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 class GmcSettings(ControllerSettings):
     """Generic model control: the model is inverted for the rate that a reference asks for."""
 
-    method: Literal["given", "loop-shaping", "nu-gap", "closed-loop"] = "given"
-    tau: Times | None = None
-    xi: Numbers | None = None
-    weight_gain: Numbers | None = None  # k and z of W = k (s + z) / s, per time_unit
-    weight_zero: Numbers | None = None
-    start_tau: Times | None = None
-    start_xi: Numbers | None = None
-    max_tau: Times | None = None
-    max_xi: Numbers | None = None
-    run_file: Annotated[str, Field(min_length=1)] | None = None
-    feedforward: StrictBool = False  # of the setpoint's slope
-    parameters: dict[str, Any] = Field(default_factory=dict)  # where the law's model is simpler
+    method: Literal["given", "loop-shaping", "nu-gap", "closed-loop"] = Field(
+        default="given", description="How the reference is found."
+    )
+    tau: Times | None = Field(
+        default=None,
+        description="τ, for the method given. Each number may be a list, by `measures`.",
+    )
+    xi: Numbers | None = Field(default=None, description="ξ, likewise.")
+    weight_gain: Numbers | None = Field(
+        default=None, description="k of the weight W = k (s + z) / s: about the bandwidth."
+    )
+    weight_zero: Numbers | None = Field(
+        default=None, description="Its z, below which the integral takes over."
+    )
+    start_tau: Times | None = Field(
+        default=None, description="Where a search begins, beside one from W itself."
+    )
+    start_xi: Numbers | None = Field(default=None, description="The same for ξ.")
+    max_tau: Times | None = Field(
+        default=None, description="A bound on the search; by default 100 times that of W."
+    )
+    max_xi: Numbers | None = Field(default=None, description="The same for ξ.")
+    run_file: Annotated[str, Field(min_length=1)] | None = Field(
+        default=None, description="The data for the method closed-loop. Else the rig is simulated."
+    )
+    feedforward: StrictBool = Field(
+        default=False, description="Adds the setpoint's slope to the rate."
+    )
+    parameters: dict[str, Any] = Field(
+        default_factory=dict, description="Where the law's model differs from [plant]."
+    )
 
     @model_validator(mode="after")
     def _keys_fit_the_method(self) -> Self:

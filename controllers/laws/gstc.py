@@ -22,9 +22,16 @@ from .gain_scheduled import GainScheduledSettings, ScheduledPi
 class GstcSettings(GainScheduledSettings):
     """Exactly linearizing feedforward on an on-line model, with a PI scheduled along it."""
 
-    characteristic: Coefficients  # of the nominal trajectory: [1, c_1, c_0] for eq. 31
-    feedforward_range: Interval | None = None  # by default the actuator's range
-    held: dict[str, Number] = Field(default_factory=dict)  # states and inputs outside the model
+    characteristic: Coefficients = Field(
+        description="The polynomial whose roots are the poles of the nominal trajectory."
+    )
+    feedforward_range: Interval | None = Field(
+        default=None, description="Leaves the PI room; by default the actuator's range."
+    )
+    held: dict[str, Number] = Field(
+        default_factory=dict,
+        description="States and inputs outside the on-line model; by default at their start.",
+    )
 
     def build(self, loop: LoopContext) -> Controller:
         return Gstc(self, loop)

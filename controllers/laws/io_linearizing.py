@@ -24,27 +24,45 @@ _SMOOTHING_PERIODS = 5
 class Weights(Settings):
     """Disturbances and noise of these sizes are to cause no more than this error and effort."""
 
-    error: Positive  # in the sensor's unit
-    error_bandwidth: Positive  # below it, the allowed error falls with the frequency
-    effort: Positive  # in the input's unit
-    effort_bandwidth: Positive  # above it, the allowed effort falls
-    noise: Positive
-    disturbances: list[Positive]  # what the model gets wrong in y′, y″, …
-    disturbance_bandwidth: Positive  # above it, they fade
+    error: Positive = Field(description="The error allowed, in the sensor's unit.")
+    error_bandwidth: Positive = Field(description="Slower errors must be smaller still.")
+    effort: Positive = Field(description="The move allowed, in the input's unit.")
+    effort_bandwidth: Positive = Field(description="Faster moves must be smaller.")
+    noise: Positive = Field(description="That of the reading.")
+    disturbances: list[Positive] = Field(
+        description="What the model gets wrong in y′, y″ and so on."
+    )
+    disturbance_bandwidth: Positive = Field(description="Above it, those fade.")
 
 
 class IoLinearizingSettings(ControllerSettings):
     """Input-output linearization, with placed poles or a μ design as its outer loop."""
 
-    parameters: dict[str, Any] = Field(default_factory=dict)  # where the law's model differs
-    point: dict[str, Number] = Field(default_factory=dict)  # states and inputs; else the start
-    slope_filter: PositiveTime | None = None
-    poles: list[Annotated[Number, Field(lt=0)]] | None = None
-    weights: Weights | None = None
-    method: Literal["best", "tuned", "d-k"] = "best"
-    uncertainty: dict[str, Any] | None = None  # about the law's model; by default the plant's
-    delay: Time = 0.0  # the most dead time that the model may lack
-    max_states: Annotated[Count, Field(ge=1)] = 6
+    parameters: dict[str, Any] = Field(
+        default_factory=dict, description="Where the law's model differs from [plant]."
+    )
+    point: dict[str, Number] = Field(
+        default_factory=dict,
+        description="The states and inputs at which a design is made; by default the start.",
+    )
+    slope_filter: PositiveTime | None = Field(
+        default=None,
+        description="The time over which a change of slope is fed forward; by default 5 periods.",
+    )
+    poles: list[Annotated[Number, Field(lt=0)]] | None = Field(
+        default=None, description="n negative numbers, or n + 1 for integral action."
+    )
+    weights: Weights | None = Field(
+        default=None, description="The specification of a μ design, in place of `poles`."
+    )
+    method: Literal["best", "tuned", "d-k"] = Field(
+        default="best", description='"best" runs both, and keeps the lower μ.'
+    )
+    uncertainty: dict[str, Any] | None = Field(
+        default=None, description="Tolerances about the law's model; by default the plant's."
+    )
+    delay: Time = Field(default=0.0, description="The most dead time that the model may lack.")
+    max_states: Annotated[Count, Field(ge=1)] = Field(default=6, description="Of the outer loop.")
 
     @model_validator(mode="after")
     def _has_one_outer_loop(self) -> Self:

@@ -4,7 +4,7 @@ import math
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from ...config.errors import InputError
 from ...config.settings import Coefficients, refuse
@@ -22,15 +22,27 @@ class LinearSettings(ControllerSettings):
 
     uses_model = False
 
-    numerator: Coefficients | None = None
-    denominator: Coefficients | None = None
-    A: list[Coefficients] | None = None
-    B: list[Coefficients] | None = None
-    C: list[Coefficients] | None = None
-    D: list[Coefficients] | None = None
-    sample_period: PositiveTime | None = None  # given for a controller in z
-    discretization: Literal["tustin", "zoh"] = "tustin"
-    tracking_time: PositiveTime | None = None
+    numerator: Coefficients | None = Field(
+        default=None, description="Of a proper transfer function, in falling powers of s."
+    )
+    denominator: Coefficients | None = Field(default=None, description="Likewise.")
+    A: list[Coefficients] | None = Field(
+        default=None, description="Or state space, as rows, ordered as `measures` and `drives`."
+    )
+    B: list[Coefficients] | None = Field(default=None, description="Its input matrix.")
+    C: list[Coefficients] | None = Field(default=None, description="Its output matrix.")
+    D: list[Coefficients] | None = Field(default=None, description="Its feedthrough.")
+    sample_period: PositiveTime | None = Field(
+        default=None,
+        description="Marks the coefficients as discrete. It must equal the loop's period.",
+    )
+    discretization: Literal["tustin", "zoh"] = Field(
+        default="tustin", description="How a continuous law is sampled."
+    )
+    tracking_time: PositiveTime | None = Field(
+        default=None,
+        description="How fast the state follows a limited output; by default from its zeros.",
+    )
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:

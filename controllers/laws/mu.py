@@ -21,11 +21,17 @@ class Weight(Settings):
     Either w = (s/max_peak + bandwidth)/(s + bandwidth·steady_error), or any stable ratio.
     """
 
-    bandwidth: Positive | None = None  # radians per `time_unit`
-    max_peak: Annotated[Number, Field(gt=1)] = 2.0
-    steady_error: Annotated[Number, Field(ge=1e-6, lt=1)] = 0.01
-    numerator: Coefficients | None = None
-    denominator: Coefficients | None = None
+    bandwidth: Positive | None = Field(default=None, description="In radians per `time_unit`.")
+    max_peak: Annotated[Number, Field(gt=1)] = Field(
+        default=2.0, description="The most that an upset is amplified."
+    )
+    steady_error: Annotated[Number, Field(ge=1e-6, lt=1)] = Field(
+        default=0.01, description="The share of a step that may remain."
+    )
+    numerator: Coefficients | None = Field(
+        default=None, description="Or any stable, proper weight, in falling powers of s."
+    )
+    denominator: Coefficients | None = Field(default=None, description="Likewise.")
 
     @model_validator(mode="after")
     def _is_one_stable_ratio(self) -> Self:
@@ -57,13 +63,32 @@ class Weight(Settings):
 class HinfSettings(ControllerSettings):
     """H∞ mixed sensitivity for the nominal plant, then checked against the tolerances."""
 
-    performance: Weight  # the specification
-    synthesis_weight: Weight | None = None  # steers the synthesis; by default `performance`
-    effort: Positive = 0.1  # the weight on scaled actuator moves, in the synthesis only
-    box: dict[str, Interval] = Field(default_factory=dict)  # by the model's states and inputs
-    output_scales: list[Positive] | None = None  # errors that matter equally
-    input_scales: list[Positive] | None = None  # moves that cost equally
-    max_states: Annotated[Count, Field(ge=1)] = 10
+    performance: Weight = Field(
+        description="The specification: a weight w, with ‖w S‖∞ < 1 for every plant."
+    )
+    synthesis_weight: Weight | None = Field(
+        default=None,
+        description="Steers the synthesis alone. A harder one trades margin for performance.",
+    )
+    effort: Positive = Field(
+        default=0.1,
+        description="The weight on scaled moves, in the synthesis alone. More is calmer.",
+    )
+    box: dict[str, Interval] = Field(
+        default_factory=dict,
+        description="[low, high] by state or input, to cover; by default the operating points.",
+    )
+    output_scales: list[Positive] | None = Field(
+        default=None,
+        description="Errors that matter equally, by `measures`. Set them if there are several.",
+    )
+    input_scales: list[Positive] | None = Field(
+        default=None,
+        description="Moves that cost equally, by `drives`; by default half of each range.",
+    )
+    max_states: Annotated[Count, Field(ge=1)] = Field(
+        default=10, description="The most states after reduction."
+    )
 
     @property
     def needs_design(self) -> bool:
@@ -103,5 +128,9 @@ class HinfSettings(ControllerSettings):
 class MuSettings(HinfSettings):
     """μ-synthesis by D-K iteration, for every plant within the tolerances and the box."""
 
-    d_scale_order: Annotated[Count, Field(ge=0, le=6)] = 0  # 0 is constant over frequency
-    max_iterations: Annotated[Count, Field(ge=1, le=100)] = 12
+    d_scale_order: Annotated[Count, Field(ge=0, le=6)] = Field(
+        default=0, description="0 is constant D scales. 1 to 6 is slower, and less conservative."
+    )
+    max_iterations: Annotated[Count, Field(ge=1, le=100)] = Field(
+        default=12, description="The most K steps."
+    )

@@ -34,12 +34,23 @@ class PidSettings(ControllerSettings):
         *("derivative_filter", "setpoint_weight", "derivative_weight"),
     )
 
-    gain: Number | None = None  # negative where more output lowers the reading
-    integral_time: PositiveTime = math.inf
-    derivative_time: Time = 0.0
-    derivative_filter: Positive = 10.0  # N: the filter's time constant is derivative_time / N
-    setpoint_weight: Weight = 1.0  # b
-    derivative_weight: Weight = 0.0  # c
+    gain: Number | None = Field(
+        default=None,
+        description="Output per unit of error. Negative if more output lowers the reading.",
+    )
+    integral_time: PositiveTime = Field(
+        default=math.inf, description="Without it there is no integral."
+    )
+    derivative_time: Time = Field(default=0.0, description="How far it looks ahead.")
+    derivative_filter: Positive = Field(
+        default=10.0, description="N: the derivative is filtered over derivative_time / N."
+    )
+    setpoint_weight: Weight = Field(
+        default=1.0, description="b, from 0 to 1. Less softens a setpoint step."
+    )
+    derivative_weight: Weight = Field(
+        default=0.0, description="c, from 0 to 1. At 0 a setpoint step gives no kick."
+    )
     max_peak: Annotated[Number, Field(gt=1)] | None = Field(
         None, description="Design the gains, so that no upset is amplified more than this."
     )

@@ -27,10 +27,20 @@ def _reachable(peak: float) -> float:
 class SmithSettings(ControllerSettings):
     """A Smith predictor for a stable process with dead time."""
 
-    filter_time: PositiveTime | None = Field(None, alias="lambda")  # wins over `method`
-    method: Literal["regions", "multiplicative", "quick", "optimized"] = "regions"
-    max_peak: Annotated[Number, AfterValidator(_reachable)] = 2.0  # of the sensitivity
-    bandwidth_time: PositiveTime | None = None  # `a` in the weight of eq. 18
+    filter_time: PositiveTime | None = Field(
+        None,
+        alias="lambda",
+        description="A given time constant of the response. It needs no design.",
+    )
+    method: Literal["regions", "multiplicative", "quick", "optimized"] = Field(
+        default="regions", description="How lambda is found."
+    )
+    max_peak: Annotated[Number, AfterValidator(_reachable)] = Field(
+        default=2.0, description="The most that an upset is amplified. Lower is calmer and slower."
+    )
+    bandwidth_time: PositiveTime | None = Field(
+        default=None, description="`a` of eq. 18: slow upsets must be rejected too."
+    )
 
     @property
     def needs_design(self) -> bool:

@@ -34,12 +34,15 @@ def rig_schema() -> Schema:
     _, generated = models_json_schema([(t, "validation") for t in tables], schema_generator=_Toml)
     parts: Schema = generated["$defs"]
     rig = parts.pop("RigSettings")
-    parts["SimulationEvent"]["properties"]["fault"] = {"enum": list(FAULTS)}
+    parts["SimulationEvent"]["properties"]["fault"] |= {"enum": list(FAULTS)}
     for name in ("PlantSettings", "SimulationSettings"):
         model = parts[name]["properties"]["model"]
         del model["type"]
         model["anyOf"] = [{"enum": list(PLANTS)}, _OWN_CLASS]
-    parts["LoopSettings"]["properties"]["controller"] = _ref("Controller")
+    parts["LoopSettings"]["properties"]["controller"] = {
+        **_ref("Controller"),
+        "description": parts["LoopSettings"]["properties"]["controller"]["description"],
+    }
     parts["Controller"] = _controller()
     rig["properties"]["setpoints"]["additionalProperties"] = _setpoint()
     _allow_shorthands(parts)
@@ -146,4 +149,5 @@ def _loosen(table: Schema, parts: Schema) -> Schema:
 
 
 def _removable(part: Schema) -> Schema:
-    return {"anyOf": [part, {"const": False}]}
+    described = {"description": part["description"]} if "description" in part else {}
+    return {**described, "anyOf": [part, {"const": False}]}

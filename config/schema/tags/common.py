@@ -88,7 +88,7 @@ class DeviceSettings(Settings):
         default=False,
         description="Accepts that nothing makes its outputs safe if this computer fails.",
     )
-    tags: dict[str, Any] = Field(default_factory=dict)
+    tags: dict[str, Any] = Field(default_factory=dict, description="Where each signal is.")
 
     def occupied(self, tag: Any, is_written: bool) -> Sequence[Hashable]:
         """Return the places of one of its tags that no other may share."""

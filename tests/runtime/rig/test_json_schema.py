@@ -61,3 +61,15 @@ def test_only_a_rig_that_extends_another_may_be_incomplete():
 def test_a_mistake_is_invalid(right, old, new):
     assert is_valid(f'extends = "heater-pi"\n{right}')
     assert not is_valid(f'extends = "heater-pi"\n{right.replace(old, new)}')
+
+
+def test_the_page_of_keys_is_current_and_describes_every_key_of_the_schema():
+    page = (ROOT / "docs/reference/rig-keys.md").read_text(encoding="utf-8")
+    remedy = "Run: reactorloop schema --markdown > docs/reference/rig-keys.md"
+    assert page == cli("schema", "--markdown").stdout, remedy
+    schema = rig_schema()
+    del schema["$defs"]["Controller"]  # which only chooses among the laws
+    for name, table in {"rig": schema, **schema["$defs"]}.items():
+        for key, part in table["properties"].items():
+            assert f"- `{key}`" in page, (name, key)
+            assert key == "tags" or part["description"] in page, (name, key)
