@@ -25,6 +25,7 @@ _MARGIN = 0.997  # for peaks between the frequencies, and for rounding the setti
 _NOISE_SHARE = 0.01  # of the actuator's range, for a sensor whose noise is known
 # Otherwise the noise gain is this many times what moves the reading by 1 in so many periods.
 _NOISE_FACTOR, _NOISE_PERIODS = 20, 200
+_WEARING_SHARE = 0.05  # of an inner loop's range
 _SETPOINT_PEAK = 1.2  # about 10 % of overshoot
 
 _Choice = tuple[list[LoopCheck], str]
@@ -65,7 +66,7 @@ def design(settings: PidSettings, loop: LoopContext) -> LoopDesign:
         figures,
         worst.peak <= limit,
         [*_verdict(figures, limit, worst, loop), f"Verified for {coverage(operation)}."],
-        _warnings(operation, loop, caveat),
+        [*_warnings(operation, loop, caveat), *_wear(operation, loop, figures["noise_gain"])],
         [checks[0].chart(law, limit)],
         follows_recipe=True,
     )
@@ -100,6 +101,21 @@ def _noise_bound(loop: LoopContext, plants: Plants) -> float:
     if not (reach := float(np.median(abs(plants.responses[:, faster]).max(axis=1)))):
         raise DesignError("in the model, this actuator does not move this sensor.")
     return _NOISE_FACTOR / reach
+
+
+def _wear(operation: Operation, loop: LoopContext, noise_gain: float) -> list[str]:
+    """The bound on noise is at this loop's output, and an inner loop amplifies that again."""
+    plant = operation.plant
+    inner = plant.inner_of(plant.loops[plant.position_of(loop)])
+    if not (inner and inner.law and (form := inner.law.linear_form())):
+        return []
+    moved = loop.noise.get(loop.outputs[0], 0.0) * noise_gain * float(abs(form.D).max())
+    if (share := moved / np.ptp(inner.ranges[0])) < _WEARING_SHARE:
+        return []
+    return [
+        f"Through the inner loop, noise moves {inner.inputs[0]} by {100 * share:.0f} % of its "
+        "range. Lower max_noise_gain, or the inner loop's gain."
+    ]
 
 
 def _choices(operation: Operation, checks: list[LoopCheck], loop: LoopContext) -> list[_Choice]:

@@ -143,3 +143,12 @@ def test_the_printed_settings_are_those_that_run():
 def test_bad_settings_name_their_key(table, message):
     with pytest.raises(InputError, match=message):
         load_rig("heater-pi", {KEY: table})
+
+
+def test_noise_that_an_inner_loop_amplifies_gets_a_warning():
+    def warnings(**keys):
+        outer = {"loops.temperature.controller": {"type": "pid", "max_peak": 2, **keys}}
+        return " ".join(design(load_rig("pmma-cascade", outer | {"monitor": False})).warnings)
+
+    assert "Through the inner loop, noise moves u" in warnings()
+    assert "Through the inner loop" not in warnings(max_noise_gain=2)
