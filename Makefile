@@ -9,7 +9,10 @@ BENCHMARKS := punctuality processor_use protocol_speed devices start_up scan_cos
 demo: .venv/installed
 	$(BIN)/reactorloop sim cstr-gstc --out runs/demo-sim.sqlite --overwrite
 	$(BIN)/reactorloop hil cstr-gstc --over modbus --speed 200 --out runs/demo-modbus.sqlite --overwrite
-	$(BIN)/reactorloop report runs/demo-sim.sqlite runs/demo-modbus.sqlite --out runs/demo.html --open
+	$(BIN)/reactorloop report runs/demo-sim.sqlite runs/demo-modbus.sqlite --out runs/demo.html
+	$(BIN)/reactorloop sim lab-semibatch --out runs/demo-day.sqlite --overwrite
+	$(BIN)/reactorloop report runs/demo-day.sqlite --out runs/demo-day.html --open
+	@echo "To operate that day yourself: $(BIN)/reactorloop sim lab-semibatch --ui --speed 60"
 
 # The tests start many processes, which would each compile the source where Python may not cache it.
 test: .venv/installed-dev
@@ -32,7 +35,7 @@ bench: .venv-bench/installed
 	done; \
 	test -z "$$missed" || { printf '\nMissed a target, or failed:%s\n' "$$missed"; exit 1; }
 
-soak: $(addprefix soak-,cstr-mu pmma-mu pmma-lab batch-gmc heater-smith cstr-gstc)
+soak: $(addprefix soak-,cstr-mu pmma-mu pmma-lab batch-gmc heater-smith cstr-gstc lab-semibatch)
 
 soak-%: .venv/installed
 	$(BIN)/reactorloop soak $* --duration "30 d"
