@@ -4,7 +4,7 @@ SOURCES := config plants controllers runtime
 BENCHMARKS := punctuality processor_use protocol_speed devices start_up scan_cost controller_cost mpc_cost \
 	design_speed sweep_speed scaling drift
 
-.PHONY: demo test lint bench soak quality
+.PHONY: demo test lint bench soak false-alarms quality
 
 demo: .venv/installed
 	$(BIN)/reactorloop sim cstr-gstc --out runs/demo-sim.sqlite --overwrite
@@ -39,6 +39,9 @@ soak: $(addprefix soak-,cstr-mu pmma-mu pmma-lab batch-gmc heater-smith cstr-gst
 
 soak-%: .venv/installed
 	$(BIN)/reactorloop soak $* --duration "30 d"
+
+false-alarms: .venv/installed
+	$(BIN)/python benchmarks/false_alarms.py
 
 quality: .venv/installed
 	$(BIN)/python benchmarks/control_quality.py

@@ -99,7 +99,8 @@ class Evidence:
         elif limit < math.inf:
             # A jump within the band counts too, since the way back from it may leave the band.
             outside = max(over, under) > limit / 2
-            jumps = outside or abs(miss - usual) > limit / 2
+            # One that is not judged is believed at once, or the model would go on without it.
+            jumps = self.sensed.judged and (outside or abs(miss - usual) > limit / 2)
             if jumps and seconds - self._doubted.setdefault(outside, seconds) < self._patience:
                 if outside:
                     self._count_spike(over, under)

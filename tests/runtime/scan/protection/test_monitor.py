@@ -115,6 +115,12 @@ def test_spikes_in_every_other_scan_are_a_fault_and_one_in_ten_is_not(size):
     assert not found(simulated("pmma-cascade", wide | events(spike | {"every": 20}), duration=1500))
 
 
+@pytest.mark.parametrize("at", [300, 600, 2700])
+def test_a_stalled_stirrer_whose_speed_is_read_is_explained(at):
+    stall = [{"at": at + 300 * gain, "parameters": {"stirrer_gain": gain}} for gain in (0, 1)]
+    assert not found(simulated("lab-semibatch", events(*stall), duration=at + 600))
+
+
 def test_a_flicker_in_step_with_the_checks_hides_no_fault():
     flicker = {"at": 0, "fault": "sensor-bad", "signal": "T", "every": 5, "lasts": 1}
     assert found(simulated("cstr-pi", events(flicker, detached(400)), duration=430))
