@@ -9,7 +9,7 @@ import statistics
 import sys
 import tempfile
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 
 import numpy as np
@@ -60,7 +60,7 @@ class Steps:
 
     def __init__(self, name: str, folder: Path) -> None:
         self._rig = designed(load_rig(name))
-        listened = ListenedRig(**vars(self._rig))
+        listened = ListenedRig(**{f.name: getattr(self._rig, f.name) for f in fields(Rig)})
         summary = simulate(listened, out=folder / name)
         assert summary.succeeded
         self._listeners = listened.listeners

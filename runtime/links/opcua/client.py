@@ -22,6 +22,7 @@ _NOT_RUNNING = {1: "Failed", 2: "NoConfiguration", 3: "Suspended", 4: "Shutdown"
 _NO_PARTS = ("BadWriteNotSupported", "BadIndexRangeInvalid", "BadNotSupported", "BadNotImplemented")
 # Seconds:
 _LOOK_EVERY = 0.1  # at the nodes, after a closing write
+_STATE_EVERY = 0.05  # a faster scan does not ask for the server's state each time
 _TO_SHOW = 1.0  # for a written value, through a gateway's cache
 _LATE_WRITE, _VIGIL = 10.0, 2.0  # so soon after a write that got no reply, they are watched so long
 
@@ -41,6 +42,7 @@ class OpcuaTransport:
         self._stamped = any(tag.stale_after for tag in tags.values())
         self._nodes: dict[str, Node] = {}
         self._reads: dict[Names, list[ua.ReadValueId]] = {}
+        self._state_every, self._state_due = max(int(_STATE_EVERY / wiring.rig.period), 1), 0
         self._stamps: dict[str, tuple[datetime, float]] = {}  # the latest, and when it was new
         self._moved = False  # a node has gone missing, as during a download to the PLC
         self._unanswered_at = -math.inf  # of a write
@@ -91,9 +93,13 @@ class OpcuaTransport:
         if (items := self._reads.get(names)) is None:
             nodes = [self._nodes[name] for name in names if self._tags[name].readable]
             items = self._reads[names] = [_STATE, *(ua.ReadValueId(n.id, VALUE) for n in nodes)]
-        results = iter(await self._requests.read(items, self._stamped))
-        if isinstance(state := content(next(results)), int) and state in _NOT_RUNNING:
-            raise LinkError(f"the server's state is {_NOT_RUNNING[state]}")
+        self._state_due -= 1
+        with_state = self._state_due <= 0 or not items[1:]
+        results = iter(await self._requests.read(items[not with_state :], self._stamped))
+        if with_state:
+            if isinstance(state := content(next(results)), int) and state in _NOT_RUNNING:
+                raise LinkError(f"the server's state is {_NOT_RUNNING[state]}")
+            self._state_due = self._state_every
         raws, bad = [], {}
         for name in names:
             raw = self._number(name, next(results)) if self._tags[name].readable else WRITE_ONLY
