@@ -41,7 +41,8 @@ def main() -> bool:
         about, out = {"command": "run"}, folder / "run.sqlite"
         summary = asyncio.run(execute(rig, link, WallClock(), about=about, out=out, **options))
         with RunFile(out) as run:
-            pairs = zip(link.stamps, run.rows(["time"]), strict=True)
+            stamps = link.stamps[: summary.scans]  # the ending reads too
+            pairs = zip(stamps, run.rows(["time"]), strict=True)
             offsets = [stamp - nominal for stamp, (nominal,) in pairs][1:]
     size = len(offsets) // PARTS
     # Load makes single scans late. Only drift moves the earliest of them.
