@@ -123,7 +123,7 @@ class Evidence:
 
     def _count_spike(self, over: float, under: float) -> None:
         self._spiking += self._period / self._spike_memory
-        if self._spiking > _OFTEN and self.sensed.judged and not self.side:
+        if self._spiking > _OFTEN and not self.side:
             self.side, self.excess = (1 if over > under else -1), max(over, under)
 
     def _judge(self, largest: float, seconds: float) -> None:

@@ -29,8 +29,7 @@ def sensitivity(
     plan: MonitorPlan, scans: Iterable[tuple[Sequence[float], Sequence[float]]]
 ) -> Sensitivity | None:
     """`scans` has the readings, and the outputs that followed. None if nothing was judged."""
-    monitor, rows = Monitor(plan), []
-    parameters = [plan.model.values[name] for name in plan.model.equations.parameter_names]
+    monitor, parameters, rows = Monitor(plan), plan.model.parameter_vector, []
     for readings, outputs in scans:
         if monitor.inputs.scans >= monitor.due:
             count = monitor.inputs.scans

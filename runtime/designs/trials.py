@@ -16,6 +16,7 @@ from ..scan.scan import Scan
 from ..signals import scan_time
 from ..simulation.plant import SimulatedPlant
 
+MOST_SCANS = 12_000  # of one trial
 # A trial is of the control alone: no trip may end it, and no switch may look like hunting.
 _TABLES = ("plant", "loops", "setpoints", "procedure", "estimator", "scan")
 _KEYS = {

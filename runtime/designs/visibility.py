@@ -8,10 +8,9 @@ import numpy as np
 from ...config.errors import InputError
 from ...controllers.monitor.sensitivity import Sensitivity, Smallest, sensitivity
 from ..rig.rig import Rig
-from .trials import Trial, bare
+from .trials import MOST_SCANS, Trial, bare
 from .verdict import WholeRig
 
-_MOST_SCANS = 12_000
 _USUAL_SCANS = 1800  # of a rig that gives no duration
 _WORTH_TELLING = 0.02  # of the run
 
@@ -51,7 +50,7 @@ def judge_monitor(found: WholeRig, rig: Rig, trial: Trial | None) -> None:
 def _rehearsed(rig: Rig, trial: Trial | None) -> Sensitivity | None:
     plan, simulation = rig.monitor, rig.settings.simulation
     assert plan
-    seconds = min(simulation.duration or _USUAL_SCANS * rig.period, _MOST_SCANS * rig.period)
+    seconds = min(simulation.duration or _USUAL_SCANS * rig.period, MOST_SCANS * rig.period)
     try:
         trial = trial or Trial.of(bare(rig), {}, seconds)
     except InputError:

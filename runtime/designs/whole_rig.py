@@ -17,11 +17,10 @@ from ...controllers.design.operating.wording import coverage, some
 from ..rig.rig import Rig
 from .contexts import inner_loops, loop_contexts
 from .omissions import omissions
-from .trials import Trial, bare
+from .trials import MOST_SCANS, Trial, bare
 from .verdict import WholeRig
 from .visibility import judge_monitor
 
-_MOST_SCANS = 12_000  # of one trial
 _ALL_SCANS = 30_000  # every corner is tried if that takes no more than this,
 _FEW_SCANS = 6000  # and otherwise as many as fit into this, but at least two
 _SETTLING = 12  # of the plant's slowest time constants, after the recipe's last move
@@ -104,7 +103,7 @@ def _linear_failure(found: WholeRig, operation: Operation) -> str:
 def _trial_failure(found: WholeRig, rig: Rig, operation: Operation, trials: list[Trial]) -> str:
     """Simulate the plants that are hardest to control, for as long as is cheap. Keep the last."""
     recipe_ends, needed = _times(rig, operation)
-    seconds, plants = min(needed, _MOST_SCANS * rig.period), _hardest_first(operation)
+    seconds, plants = min(needed, MOST_SCANS * rig.period), _hardest_first(operation)
     scans, is_cut = seconds / rig.period, False
     chosen = (
         plants if scans * len(plants) <= _ALL_SCANS else plants[: max(2, int(_FEW_SCANS / scans))]
